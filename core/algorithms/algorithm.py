@@ -1,0 +1,43 @@
+"""What is known about an algorithm beyond its function."""
+
+import inspect
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import create_model
+
+from orbitbench.core.family import Settings
+from orbitbench.core.problem import Budget, Problem
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`search(problem, rng, **parameters)`; its signature declares the parameters."""
+
+    search: Callable[..., object]
+    objectives: tuple[int, ...] = (1,)
+    # Gradients taken in a generation on top of the population, from its size and the parameters.
+    gradients: Callable[[int, dict[str, Any]], int] | None = None
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.search) or "").partition("\n")[0]
+
+    @property
+    def parameters(self) -> type[Settings]:
+        hints = typing.get_type_hints(self.search, include_extras=True)
+        fields: dict[str, Any] = {
+            name: (hints.get(name, Any), ... if item.default is item.empty else item.default)
+            for name, item in list(inspect.signature(self.search).parameters.items())[2:]
+        }
+        return create_model("Parameters", __base__=Settings, **fields)
+
+    def limit(self, problem: Problem, budget: Budget, parameters: dict[str, Any]) -> int:
+        """Evaluations after which the meter ends a run."""
+        total = budget.population * budget.generations
+        if self.gradients is not None:
+            price = problem.gradient_cost or len(problem.lower) + 1
+            total += price * self.gradients(budget.population, parameters) * (budget.generations - 1)
+        return min(total, budget.evaluations or total)

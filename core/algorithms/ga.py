@@ -1,0 +1,111 @@
+"""A real-coded genetic algorithm. Arrays have a row for each variable."""
+
+import numpy as np
+
+from orbitbench.core.family import NonNegative, Share
+from orbitbench.core.fast.jit import Array, Indices, inline, kernel
+from orbitbench.core.fast.random import draw_key, uniform_pair
+from orbitbench.core.meter import Meter
+from orbitbench.core.problem import by_variable
+
+
+def ga(
+    problem: Meter,
+    rng: np.random.Generator,
+    crossover_share: Share = 0.6,
+    crossover_range: NonNegative = 0.3,
+    mutation_share: Share = 0.4,
+    mutation_range: NonNegative = 0.2,
+    mutation_rate: Share = 0.02,
+) -> None:
+    """Genetic algorithm: blend crossover, Gaussian mutation, and survival of the best."""
+    size, bounds = problem.population, np.array([problem.lower, problem.upper])
+    couples = int(crossover_share * size / 2 + 0.25)
+    mutants = max(round((crossover_share + mutation_share) * size), 2 * couples, 1) - 2 * couples
+    genes = max(1, int(np.ceil(mutation_rate * problem.dimension)))
+    parents = by_variable(problem.start())
+    costs = np.nan_to_num(problem.evaluate(parents.T), nan=np.inf)
+    children = np.empty((problem.dimension, 2 * couples + mutants))
+    for _ in range(1, problem.generations):
+        chosen = _choose(costs, 2 * couples, mutants, draw_key(rng))
+        _breed(children, parents, chosen, couples, bounds, float(crossover_range), draw_key(rng))
+        jumps = mutation_range * rng.standard_normal((mutants, genes))
+        _mutate(children, jumps, bounds, draw_key(rng))
+        child_costs = problem.evaluate(children.T)
+        threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
+        _replace(parents, costs, children, child_costs, threshold)
+
+
+@kernel
+def _choose(costs: Array, mates: int, mutants: int, key: int) -> Indices:
+    """A parent for each child: mates win a tournament of two, and mutants come at random."""
+    chosen = np.empty(mates + mutants, np.int64)
+    for k in range(len(chosen)):
+        first, second = uniform_pair(key, k)
+        one, other = int(first * len(costs)), int(second * len(costs))
+        chosen[k] = other if (k < mates) & (costs[other] < costs[one]) else one
+    return chosen
+
+
+@inline
+def _clip(value: float, lower: float, upper: float) -> float:
+    return min(max(value, lower), upper)
+
+
+@kernel
+def _breed(
+    children: Array,
+    parents: Array,
+    chosen: Indices,
+    couples: int,
+    bounds: Array,
+    reach: float,
+    key: int,
+) -> None:
+    """Copy the chosen, then blend each couple, up to `reach` beyond either parent."""
+    for row in range(len(children)):
+        lower, upper = bounds[0, row], bounds[1, row]
+        for k in range(len(chosen)):
+            children[row, k] = parents[row, np.uint64(chosen[k])]
+        first, second = children[row, :couples], children[row, couples:]
+        for k in range(couples):
+            share = (1.0 + 2.0 * reach) * uniform_pair(key, row * couples + k)[0] - reach
+            shift = share * (second[k] - first[k])
+            first[k] = _clip(first[k] + shift, lower, upper)
+            second[k] = _clip(second[k] - shift, lower, upper)
+
+
+@kernel
+def _mutate(children: Array, jumps: Array, bounds: Array, key: int) -> None:
+    """Move random variables of the last children by `jumps`, which are in ranges."""
+    mutants, genes = jumps.shape
+    for k in range(mutants):
+        child = children.shape[1] - mutants + k
+        for gene in range(genes):
+            row = int(uniform_pair(key, k * genes + gene)[0] * len(children))
+            lower, upper = bounds[0, row], bounds[1, row]
+            moved = children[row, child] + jumps[k, gene] * (upper - lower)
+            children[row, child] = _clip(moved, lower, upper)
+
+
+@kernel
+def _replace(
+    parents: Array, costs: Array, children: Array, child_costs: Array, threshold: float
+) -> None:
+    """Children at or below the threshold take the places of the parents above it."""
+    places, winners = np.empty(len(costs) + 1, np.uint64), np.empty(len(child_costs) + 1, np.uint64)
+    vacant = won = 0
+    for k in range(len(costs)):
+        places[vacant] = k
+        vacant += costs[k] > threshold
+    for k in range(len(child_costs)):
+        winners[won] = k
+        won += child_costs[k] < threshold
+    for k in range(len(child_costs)):
+        winners[won] = k
+        won += child_costs[k] == threshold
+    for k in range(min(vacant, won)):
+        costs[places[k]] = child_costs[winners[k]]
+    for row in range(len(parents)):
+        for k in range(min(vacant, won)):
+            parents[row, places[k]] = children[row, winners[k]]

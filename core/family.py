@@ -1,0 +1,82 @@
+"""A family: a kind of problem, with its instances, its paper's budget and its independent check."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.problem import Problem
+
+# An instance: its name under "instance", its inputs, and what `Family.prepare` derived from them.
+Row = Mapping[str, Any]
+
+
+class Settings(BaseModel):
+    """Values that a user writes: checked, frozen, and with no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"the range {list(span)} is empty: write [low, high]")
+    return span
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+@dataclass(frozen=True)
+class Reflight:
+    """What an independent integration makes of a decision vector."""
+
+    objectives: tuple[float, ...]
+    feasible: bool
+    figures: dict[str, float] = field(default_factory=dict)  # run columns to compare
+    faults: list[str] = field(default_factory=list)  # ways in which the flight left the plan
+    tolerance: float = 1e-7  # relative, for objectives and figures
+
+
+class Family(Settings):
+    """The fields of a subclass are the settings under `[problem]`."""
+
+    summary: ClassVar[str]
+    Inputs: ClassVar[type[Settings]] = Settings  # the columns of an instance file
+    Ranges: ClassVar[type[Settings] | None] = None  # the generator's settings, if it has one
+    figures: ClassVar[dict[str, type]] = {}  # run columns, from `Problem.figures`
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """One name for each objective."""
+        return ("J",)
+
+    def named(self) -> dict[str, Settings]:
+        """The built-in instances."""
+        return {}
+
+    def draw(self, rng: np.random.Generator, ranges: Any) -> Settings:
+        """The inputs of one random instance."""
+        raise NotImplementedError
+
+    def prepare(self, inputs: Any) -> dict[str, Any]:
+        """Derived values, worked out once and stored. γ needs a `reference_objective` among them."""
+        return {}
+
+    @abstractmethod
+    def build(self, instance: Row) -> Problem:
+        """The problem of a prepared instance."""
+
+    @abstractmethod
+    def paper_budget(self, instance: Row) -> tuple[int, int]:
+        """Population and generations."""
+
+    @abstractmethod
+    def refly(self, instance: Row, x: Array) -> Reflight:
+        """Judge a decision vector without the compiled objective."""

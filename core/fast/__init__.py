@@ -1,0 +1,3 @@
+"""What compiled kernels are built from. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,73 @@
+"""A disk cache of compiled kernels that many machines can share.
+
+numba's own cache goes stale when a callee in another file changes, needs a writable install, and
+keeps an index that concurrent writers corrupt. Here a kernel is one self-checking file, named by
+all that it depends on and published by rename. A cache that cannot be used only costs a compile.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import caching, compiler, serialize
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def source_digest() -> str:
+    """Hash of every source file of the core, and of the tools that compile them."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+class KernelCache(caching.NullCache):
+    """The stored machine code of one function, per argument types and CPU."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        # Taken on import, so that it describes the code in memory even if the files change later.
+        self._sources = source_digest()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        root = os.environ.get("ORBITBENCH_CACHE") or platformdirs.user_cache_dir("orbitbench")
+        variant = repr((signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+        suffix = hashlib.sha256(variant.encode()).hexdigest()[:20]
+        return Path(root, self._sources, f"{self._name}-{suffix}")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            stored = self._path(signature, context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        path = self._path(signature, result.codegen)
+        draft = path.with_name(f".{uuid.uuid4().hex}")
+        payload = serialize.dumps(result._reduce())
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)

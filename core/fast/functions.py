@@ -1,0 +1,88 @@
+"""Elementary functions without branches or library calls, either of which stops vectorisation."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from orbitbench.core.fast.jit import inline
+
+# Taylor coefficients, highest power first; each series is cut where its terms fall below 1e-16.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+_ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(18, -1, -1))
+_DECAY = tuple((-1) ** k / math.factorial(k) for k in range(11, -1, -1))
+
+# π in two parts. The first has 25 bits, so that its product with a count of half turns is exact.
+_PI_HEAD = round(math.pi * 2**23) / 2**23
+_PI_TAIL = (math.pi - _PI_HEAD) + math.sin(math.pi)
+_TAN_EIGHTH_TURN = math.sqrt(2.0) - 1.0
+
+
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """The value at x; highest power first."""
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients)
+
+
+@type_callable(polynomial)
+def _type_polynomial(context: Any) -> Any:
+    return lambda coefficients, x: types.float64
+
+
+@lower_builtin(polynomial, types.UniTuple, types.float64)
+def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Straight-line code, since a loop over a tuple compiles to a jump table.
+
+    Even and odd powers form two chains, which halves the wait for the result.
+    """
+
+    def horner(terms: list[Any], x: Any) -> Any:
+        total = terms[-1]
+        for term in reversed(terms[:-1]):
+            total = builder.fadd(builder.fmul(total, x, flags=["contract"]), term, flags=["contract"])
+        return total
+
+    rising, x = cgutils.unpack_tuple(builder, arguments[0])[::-1], arguments[1]
+    square = builder.fmul(x, x)
+    return horner([horner(rising[0::2], square), horner(rising[1::2], square)], x)
+
+
+@inline
+def sincos(angle: float) -> tuple[float, float]:
+    """Sine and cosine, to 1e-15 for |angle| up to 1e6."""
+    half_turns = np.rint(angle * (1.0 / math.pi))
+    rest = (angle - half_turns * _PI_HEAD) - half_turns * _PI_TAIL
+    sign = 1.0 - 2.0 * (half_turns - 2.0 * np.floor(0.5 * half_turns))
+    square = rest * rest
+    return sign * rest * polynomial(_SINE, square), sign * polynomial(_COSINE, square)
+
+
+@inline
+def atan2(y: float, x: float) -> float:
+    """Angle of (x, y) in [−π, π], to 1e-15. The origin gives 0."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
+    steep = small > _TAN_EIGHTH_TURN * large
+    ratio = (small - large if steep else small) / max(small + large if steep else large, 1e-300)
+    angle = ratio * polynomial(_ARCTANGENT, ratio * ratio) + (0.25 * math.pi if steep else 0.0)
+    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
+    angle = math.pi - angle if x < 0.0 else angle
+    return -angle if y < 0.0 else angle
+
+
+@inline
+def decay(exponent: float) -> float:
+    """exp(−exponent) for exponent ≥ 0, to 1e-13 relative. Beyond 64 it stays at exp(−64)."""
+    value = polynomial(_DECAY, min(exponent, 64.0) * (1.0 / 256.0))
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@inline
+def forward_angle(angle: float) -> float:
+    """The angle reduced to [0, 2π]."""
+    return max(angle - math.tau * np.floor(angle * (1.0 / math.tau)), 0.0)

@@ -1,0 +1,89 @@
+"""A scratch block that holds named values for many individuals side by side.
+
+Each float of a value takes one row of `LANES` numbers, at an offset known when compiling. LLVM can
+then see that a short loop over lanes is free of aliasing, and turns it into vector instructions.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 32
+
+Value = TypeVar("Value")
+
+
+class Rows(NamedTuple, Generic[Value]):
+    """Where in a block one value lives: a float, or a nested tuple of floats like `example`."""
+
+    first: int
+    example: Value
+
+
+class Layout:
+    """Hands out the rows of a block."""
+
+    def __init__(self) -> None:
+        self._rows = 0
+
+    def add(self, example: Value) -> Rows[Value]:
+        rows = Rows(self._rows, example)
+        self._rows += _floats_in(example)
+        return rows
+
+    @property
+    def size(self) -> int:
+        return self._rows * LANES
+
+
+def _floats_in(example: Any) -> int:
+    return sum(map(_floats_in, example)) if isinstance(example, tuple) else 1
+
+
+def _cells(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
+    """Addresses of one lane in successive rows."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = builder.extract_value(arguments[1], 0)
+    while True:
+        offset = builder.add(builder.mul(row, row.type(LANES)), arguments[2])
+        yield builder.gep(data, [offset], inbounds=True)
+        row = builder.add(row, row.type(1))
+
+
+@intrinsic
+def get(typing_context: Any, block: Any, rows: Any, lane: Any) -> Any:
+    """`get(block, rows, lane)`: the value of one lane. Parts that go unused cost nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells = _cells(context, builder, signature, arguments)
+
+        def load(kind: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(builder, kind, [load(part) for part in kind])
+            return builder.load(next(cells))
+
+        return load(signature.return_type)
+
+    return rows[1](block, rows, types.intp), emit
+
+
+@intrinsic
+def put(typing_context: Any, block: Any, rows: Any, lane: Any, value: Any) -> Any:
+    """`put(block, rows, lane, value)`: set the value of one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells = _cells(context, builder, signature, arguments)
+
+        def store(kind: Any, item: Any) -> None:
+            if isinstance(kind, types.BaseTuple):
+                for index, part in enumerate(kind):
+                    store(part, builder.extract_value(item, index))
+            else:
+                builder.store(item, next(cells))
+
+        store(signature.args[3], arguments[3])
+        return context.get_dummy_value()
+
+    return types.none(block, rows, types.intp, rows[1]), emit

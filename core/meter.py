@@ -1,0 +1,178 @@
+"""The meter, which stands between an algorithm and its problem and keeps the score."""
+
+import math
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orbitbench.core.fast.jit import Array, Indices, kernel
+from orbitbench.core.fronts import Front
+from orbitbench.core.problem import Budget, Evaluation, Problem, Slope, by_variable
+
+# The trace keeps the last improvement in each fiftieth of a decade of evaluations.
+_TRACE_SLOTS_A_DECADE = 50
+_TRACE_SLOTS = 19 * _TRACE_SLOTS_A_DECADE
+
+
+class RunOver(BaseException):
+    """Ends a run from inside its algorithm. Not an `Exception`, so that no handler swallows it."""
+
+
+class Meter:
+    """The problem as an algorithm sees it.
+
+    `lower`, `upper`, `dimension` and `objectives` describe the problem; `population` and
+    `generations` the budget. Once the budget is spent, the call that spends it does not return.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget, limit: int, start_seed: int) -> None:
+        self._problem, self._limit, self._start_seed = problem, limit, start_seed
+        self._bounds = np.array([problem.lower, problem.upper], dtype=np.float64)
+        self.lower, self.upper = self._bounds.copy()
+        self.dimension, self.objectives = len(self.lower), problem.objectives
+        self.population, self.generations = budget.population, budget.generations
+        self.tally = Tally(self.dimension if self.objectives == 2 else None)
+
+    @property
+    def remaining(self) -> int:
+        """Evaluations left."""
+        return self._limit - self.tally.evaluations
+
+    @property
+    def gradient_cost(self) -> int:
+        """Evaluations charged for each individual's gradient."""
+        return self._problem.gradient_cost or self.dimension + 1
+
+    def start(self) -> Array:
+        """The starting population, which is the same for every algorithm."""
+        return self.sample(np.random.default_rng(self._start_seed), self.population)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """More individuals from the starting distribution."""
+        return self._problem.sample(rng, count)
+
+    def evaluate(self, x: ArrayLike) -> Array:
+        """Objectives of a population, a row for each individual, or of one decision vector."""
+        return self.evaluate_constrained(x)[0]
+
+    def evaluate_constrained(self, x: ArrayLike) -> tuple[Array, Array]:
+        """Objectives and constraint violation, which is zero where an individual is feasible."""
+        population = self._affordable(x, 1)
+        began = time.perf_counter()
+        result = self._problem.evaluate(population)
+        self._charge(population, result, 1, began)
+        if np.ndim(x) == 1:
+            return result.objectives[0], result.violation[0]
+        return result.objectives, result.violation
+
+    def gradient(self, x: ArrayLike, smoothing: float = 0.0) -> tuple[Array, Array, Array]:
+        """True objectives, then the values and gradients of a copy smoothed by 0 to 1.
+
+        A problem without a gradient of its own gets forward differences, and no smoothing.
+        """
+        if self.objectives != 1:
+            raise ValueError("only a problem with one objective has a gradient")
+        population = self._affordable(x, self.gradient_cost)
+        if self._problem.gradient_cost is None:
+            slope = self._differences(population)
+        else:
+            began = time.perf_counter()
+            slope = self._problem.slope(population, float(smoothing))
+            self._charge(population, slope.evaluation, self.gradient_cost, began)
+        if len(population) < len(np.atleast_2d(x)):
+            raise RunOver
+        pick = 0 if np.ndim(x) == 1 else slice(None)
+        return slope.evaluation.objectives[pick], slope.smoothed[pick], slope.gradient[pick]
+
+    def _differences(self, population: Array) -> Slope:
+        lower, upper = self._bounds
+        size = 1e-7 * (upper - lower)
+        steps = np.where(population + size <= upper, size, -size)
+        probes = population[:, np.newaxis] + steps[:, np.newaxis] * np.eye(self.dimension)
+        cost, violation = self.evaluate_constrained(population)
+        rises = self.evaluate(probes.reshape(-1, self.dimension)).reshape(steps.shape)
+        gradient = (rises - cost[:, np.newaxis]) / np.where(steps == 0.0, np.inf, steps)
+        return Slope(Evaluation(cost, violation), cost, gradient)
+
+    def _affordable(self, x: ArrayLike, price: int) -> Array:
+        """The leading individuals that the budget pays for, once they are seen to be in bounds."""
+        population = np.asarray(x, dtype=np.float64)
+        if population.ndim not in (1, 2) or population.shape[-1] != self.dimension:
+            raise ValueError(
+                f"a population needs the shape (count, {self.dimension}), not {population.shape}"
+            )
+        if self.remaining < price:
+            raise RunOver
+        variables = by_variable(population.reshape(-1, self.dimension)[: self.remaining // price])
+        stray = _first_stray(variables, self._bounds)
+        if stray >= 0:
+            lower, upper = self._bounds[:, stray]
+            values = variables[stray]
+            value = values[~((values >= lower) & (values <= upper))][0]
+            raise ValueError(f"variable {stray} is {value}, outside its bounds [{lower}, {upper}]")
+        return variables.T
+
+    def _charge(self, population: Array, result: Evaluation, price: int, began: float) -> None:
+        self.tally.evaluation_seconds += time.perf_counter() - began
+        self.tally.add(population, result, price)
+        if self.remaining <= 0:
+            raise RunOver
+
+
+class Tally:
+    """What a run has found so far."""
+
+    def __init__(self, front_dimension: int | None) -> None:
+        self.evaluations = 0
+        self.evaluation_seconds = 0.0
+        self.objective = math.inf
+        self.violation = math.inf
+        self.x: Array | None = None
+        self.front = Front(front_dimension)
+        self._trace_evaluations = np.zeros(_TRACE_SLOTS, np.int64)
+        self._trace_objective = np.zeros(_TRACE_SLOTS)
+
+    @property
+    def trace(self) -> tuple[Indices, Array]:
+        """Evaluation counts, and the best objective that each of them brought."""
+        used = self._trace_evaluations > 0
+        return self._trace_evaluations[used], self._trace_objective[used]
+
+    def add(self, population: Array, result: Evaluation, price: int) -> None:
+        if result.objectives.ndim == 1:
+            trace = self._trace_evaluations, self._trace_objective
+            best = _follow(result.objectives, self.objective, self.evaluations, price, *trace)
+            if best >= 0:
+                self.objective = float(result.objectives[best])
+                self.violation, self.x = float(result.violation[best]), population[best].copy()
+        pairs = result.objectives if result.objectives.ndim == 2 else result.tradeoff
+        if pairs is not None:
+            self.front.add(pairs, result.violation, population)
+        self.evaluations += price * len(population)
+
+
+@kernel
+def _follow(
+    costs: Array, record: float, spent: int, price: int, evaluations: Indices, objective: Array
+) -> int:
+    """Enter each new record in the trace. Returns the index of the last one, or −1."""
+    best = -1
+    for k in range(len(costs)):
+        if costs[k] < record:
+            best, record, count = k, costs[k], spent + (k + 1) * price
+            slot = int(_TRACE_SLOTS_A_DECADE * math.log10(count))
+            evaluations[slot], objective[slot] = count, record
+    return best
+
+
+@kernel
+def _first_stray(variables: Array, bounds: Array) -> int:
+    """The first variable with a value that is out of bounds or NaN, or −1."""
+    for row in range(len(variables)):
+        lower, upper, inside = bounds[0, row], bounds[1, row], 0
+        for k in range(variables.shape[1]):
+            inside += (variables[row, k] >= lower) & (variables[row, k] <= upper)
+        if inside < variables.shape[1]:
+            return row
+    return -1

@@ -1,0 +1,79 @@
+"""The seam between problems and everything that uses them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitbench.core.fast.jit import Array
+
+
+class Evaluation(NamedTuple):
+    """What a population costs. Every array has a row for each individual."""
+
+    objectives: Array  # shape (count,) for one objective, (count, 2) for two
+    violation: Array  # zero where the individual is feasible, positive elsewhere
+    tradeoff: Array | None = None  # the two quantities that a single objective weighs, if any
+
+
+class Slope(NamedTuple):
+    """A population's true cost, with the value and gradient of a smoothed copy of it."""
+
+    evaluation: Evaluation
+    smoothed: Array
+    gradient: Array
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How much an algorithm may search. The starting population is the first generation."""
+
+    population: int
+    generations: int
+    evaluations: int | None = None  # a hard cap
+
+
+class Problem(ABC):
+    """One instance, ready to be searched.
+
+    A population is an array with a row for each individual. Compiled problems read it fastest in
+    Fortran order, where the values of one variable lie side by side.
+    """
+
+    lower: Array
+    upper: Array
+    objectives: int = 1
+    gradient_cost: int | None = None  # evaluations charged for `slope`, where it is offered
+
+    @abstractmethod
+    def evaluate(self, population: Array) -> Evaluation:
+        """Cost of each individual."""
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """Individuals from the starting distribution, which is uniform unless overridden."""
+        return uniform_population(rng, self.lower, self.upper, count)
+
+    def slope(self, population: Array, smoothing: float) -> Slope:
+        """Gradients. `smoothing` runs from 0 (the true cost) to 1 (kinks well rounded off)."""
+        raise NotImplementedError
+
+    def figures(self, x: Array) -> dict[str, Any]:
+        """The family's run columns for one decision vector."""
+        return {}
+
+    def plan(self, x: Array) -> Any:
+        """A decision vector in readable form."""
+        return x.tolist()
+
+
+def uniform_population(rng: np.random.Generator, lower: Array, upper: Array, count: int) -> Array:
+    population = rng.random((len(lower), count)).T
+    population *= upper - lower
+    population += lower
+    return np.minimum(population, upper, out=population)
+
+
+def by_variable(population: Array) -> Array:
+    """A population with one contiguous row for each variable, copied only if need be."""
+    return np.ascontiguousarray(population.T, dtype=np.float64)

@@ -1,0 +1,94 @@
+"""Prepares rendezvous instances, and checks their solutions."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from orbitbench.core.burns import fly_burns, orbit_miss, state_on
+from orbitbench.core.errors import InputError
+from orbitbench.core.family import Family, Reflight, Row, Settings, Share
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.orbits.constants import MU_EARTH
+from orbitbench.core.problems.rendezvous.mission import (
+    Mission,
+    MissionRanges,
+    draw_mission,
+    mission_of,
+)
+from orbitbench.core.problems.rendezvous.objective import SLACK
+from orbitbench.core.problems.rendezvous.problem import RendezvousProblem
+from orbitbench.core.problems.rendezvous.split import part_counts
+from orbitbench.core.problems.rendezvous.stage import LEAVE
+from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse, best_two_impulse
+
+MAX_IMPULSES = 1000
+_ORBIT_TOLERANCE = 1e-6
+_TABLE_1 = (11300, 0.2, 40, 275, 280), (32600, 0.5, 50, 270, 265)
+_TABLE_3_LIMITS = (300, 250, 200, 150, 100, 75, 50, 25)
+
+
+class Rendezvous(Family):
+    summary = "Orbit to orbit with a limit on each impulse (Shirazi, Ceberio and Lozano 2019)"
+    Inputs = Mission
+    Ranges = MissionRanges
+    figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
+
+    uniform_share: Share = 0.5
+
+    def named(self) -> dict[str, Settings]:
+        return {f"example-{limit}": mission_of(*_TABLE_1, limit) for limit in _TABLE_3_LIMITS}
+
+    def draw(self, rng: np.random.Generator, ranges: MissionRanges) -> Mission:
+        return draw_mission(rng, ranges)
+
+    def prepare(self, inputs: Mission) -> dict[str, Any]:
+        transfer = best_two_impulse(inputs.initial, inputs.final)
+        if transfer.dv < SLACK:
+            raise InputError("the initial and final orbits are the same")
+        if transfer.dv / inputs.limit > MAX_IMPULSES or (
+            sum(part_counts(transfer, inputs.limit)) > MAX_IMPULSES
+        ):
+            raise InputError(
+                f"{transfer.dv * 1000:.0f} m/s in impulses of {inputs.impulse_limit_ms:g} m/s takes "
+                f"more than the {MAX_IMPULSES} impulses allowed. Is the limit in m/s?"
+            )
+        problem = RendezvousProblem(inputs, transfer, self.uniform_share)
+        burns = problem.plan(problem.split.x)
+        return {
+            "two_impulse_dv_kms": transfer.dv,
+            "two_impulse_time_s": transfer.seconds,
+            "two_impulse_anomalies_rad": [transfer.leave, transfer.reach],
+            "two_impulse_burns_kms": [*transfer.first, *transfer.second],
+            "impulses": problem.stages,
+            "zeta": problem.zeta,
+            "xi": problem.xi,
+            "reference_objective": transfer.dv + 1.0,
+            "split_objective": sum(burn.size for burn in burns) + problem.xi * burns[-1].t_s,
+        }
+
+    def build(self, instance: Row) -> RendezvousProblem:
+        mission = Mission(**{key: instance[key] for key in Mission.model_fields})
+        (leave, reach), burns = instance["two_impulse_anomalies_rad"], instance["two_impulse_burns_kms"]
+        seconds = instance["two_impulse_time_s"]
+        transfer = TwoImpulse(leave, reach, seconds, as_vector(burns[:3]), as_vector(burns[3:]))
+        return RendezvousProblem(mission, transfer, self.uniform_share)
+
+    def paper_budget(self, instance: Row) -> tuple[int, int]:
+        return 10 * instance["dimension"], 20 * instance["dimension"]
+
+    def refly(self, instance: Row, x: Array) -> Reflight:
+        problem = self.build(instance)
+        mission, burns = problem.mission, problem.plan(x)
+        states = fly_burns(MU_EARTH, state_on(MU_EARTH, mission.initial, x[LEAVE]), burns)
+        miss = orbit_miss(MU_EARTH, states[-1], mission.final)
+        faults = [] if miss < _ORBIT_TOLERANCE else [f"it misses the final orbit by {miss:.1e}"]
+        sizes = np.array([burn.size for burn in burns])
+        fuel, seconds = float(sizes.sum()), burns[-1].t_s
+        excess = float(np.maximum(sizes - mission.limit, 0.0).sum())
+        return Reflight(
+            objectives=(fuel + instance["zeta"] * excess + instance["xi"] * seconds,),
+            feasible=bool(sizes.max() <= mission.limit + SLACK),
+            figures={"dv_kms": fuel, "violation_kms": excess, "time_s": seconds},
+            faults=faults,
+        )

@@ -1,0 +1,202 @@
+"""Flies one stage for a block of individuals at once.
+
+A stage is a series of short loops over lanes. Each is simple enough to vectorise, and short enough
+that the processor overlaps its iterations. They pass their values through named rows of a block.
+"""
+
+import math
+
+from orbitbench.core.fast.functions import atan2, forward_angle, sincos
+from orbitbench.core.fast.jit import Array, inline, kernel
+from orbitbench.core.fast.lanes import Layout, get, put
+from orbitbench.core.fast.vectors import ZERO, cross, dot, norm, scale
+from orbitbench.core.orbits.constants import MU_EARTH
+from orbitbench.core.orbits.elements import Frame, frame_of, orient, point_on, pole
+from orbitbench.core.orbits.lambert import (
+    Speeds,
+    first_guess,
+    speeds_of,
+    time_unit_inverse,
+    triangle_of,
+)
+from orbitbench.core.orbits.lambert_step import householder_step, quick_flight_time
+from orbitbench.core.problems.rendezvous.stage import (
+    AXIS,
+    BLANK_STAGE,
+    ECCENTRICITY,
+    FLIGHT,
+    INCLINATION,
+    LEAVE,
+    NODE,
+    PERIAPSIS,
+    REACH,
+    STRIDE,
+    careful_stage,
+    orbit_after,
+    stage_count,
+    velocity_gap,
+)
+
+_layout = Layout()
+ORBIT = _layout.add(Frame(ZERO, ZERO, 0.0, 0.0, 0.0))  # the one left, then the one reached
+LEAVE_ANOMALY, REACH_ANOMALY = _layout.add((0.0, 0.0)), _layout.add((0.0, 0.0))  # sine, cosine
+DEPARTURE, ARRIVAL, NORMAL, TRIANGLE, ROOT = (_layout.add(part) for part in BLANK_STAGE)
+SCALED_TIME = _layout.add(0.0)
+DOUBTFUL = _layout.add(0.0)  # 1 where the careful solver must take over
+SPEEDS = _layout.add(Speeds(0.0, 0.0, 0.0, 0.0))
+IMPULSES = _layout.add((0.0, 0.0))
+COAST = _layout.add(0.0)  # seconds since the stage before
+BLOCK_SIZE = _layout.size
+
+# Nearer than this to 0° or 180°, the last bits of the positions decide the plane of the arc.
+_NEARLY_COLLINEAR = 1e-4
+
+
+@kernel
+def fly_stage(x: Array, first: int, width: int, stage: int, ends: Array, block: Array) -> None:
+    """Fill `block` for individuals `first` to `first + width`. `x` has a row for each variable.
+
+    From the second stage on, `block` must still hold the stage before.
+    """
+    at, last = STRIDE * stage, first + width
+    if stage == 0:
+        _use_fixed_orbit(block, width, frame_of(MU_EARTH, orbit_after(-1, x[:, first], ends)))
+    _depart(block, x[at + LEAVE, first:last])
+    if stage == 0:
+        for lane in range(width):
+            put(block, COAST, lane, 0.0)
+    else:
+        _coast(block, x[at - STRIDE + REACH, first:last], x[at + LEAVE, first:last])
+
+    if stage == stage_count(len(x)) - 1:
+        _use_fixed_orbit(block, width, frame_of(MU_EARTH, orbit_after(stage, x[:, first], ends)))
+    else:
+        _use_free_orbit(block, x, at, first, last)
+    _arrive(block, x[at + REACH, first:last])
+
+    _measure_triangles(block, x[at + FLIGHT, first:last])
+    if _find_roots(block, width):
+        for lane in range(width):
+            if get(block, DOUBTFUL, lane):
+                _redo_carefully(block, lane, x[:, first + lane], stage, ends)
+    _measure_impulses(block, width)
+
+
+@inline
+def _use_fixed_orbit(block: Array, width: int, frame: Frame) -> None:
+    for lane in range(width):
+        put(block, ORBIT, lane, frame)
+
+
+@inline
+def _use_free_orbit(block: Array, x: Array, at: int, first: int, last: int) -> None:
+    a, e = x[at + AXIS, first:last], x[at + ECCENTRICITY, first:last]
+    i, raan = x[at + INCLINATION, first:last], x[at + NODE, first:last]
+    argp = x[at + PERIAPSIS, first:last]
+    for lane in range(len(a)):
+        p = a[lane] * (1.0 - e[lane] * e[lane])
+        angles = sincos(i[lane]), sincos(raan[lane]), sincos(argp[lane])
+        put(block, ORBIT, lane, orient(MU_EARTH, p, e[lane], angles[0], angles[1], angles[2]))
+
+
+@inline
+def _depart(block: Array, anomalies: Array) -> None:
+    for lane in range(len(anomalies)):
+        anomaly = sincos(anomalies[lane])
+        put(block, LEAVE_ANOMALY, lane, anomaly)
+        put(block, DEPARTURE, lane, point_on(get(block, ORBIT, lane), anomaly))
+
+
+@inline
+def _arrive(block: Array, anomalies: Array) -> None:
+    for lane in range(len(anomalies)):
+        anomaly = sincos(anomalies[lane])
+        put(block, REACH_ANOMALY, lane, anomaly)
+        put(block, ARRIVAL, lane, point_on(get(block, ORBIT, lane), anomaly))
+
+
+@inline
+def _coast(block: Array, reached: Array, left: Array) -> None:
+    """Kepler's equation between two true anomalies, with a single arctangent.
+
+    θ − E is twice the angle of 1 + √(1 − e²) + e exp(iθ), so its change is that of a product.
+    """
+    for lane in range(len(left)):
+        orbit = get(block, ORBIT, lane)
+        sine1, cosine1 = get(block, REACH_ANOMALY, lane)
+        sine2, cosine2 = get(block, LEAVE_ANOMALY, lane)
+        root = math.sqrt(1.0 - orbit.e * orbit.e)
+        real1, imag1 = 1.0 + root + orbit.e * cosine1, orbit.e * sine1
+        real2, imag2 = 1.0 + root + orbit.e * cosine2, orbit.e * sine2
+        lag = 2.0 * atan2(imag2 * real1 - imag1 * real2, real1 * real2 + imag1 * imag2)
+        eccentric = forward_angle(left[lane] - reached[lane]) - lag
+        start, end = get(block, ARRIVAL, lane).radius, get(block, DEPARTURE, lane).radius
+        swept = orbit.p * eccentric - root * (imag2 * end - imag1 * start)
+        put(block, COAST, lane, max(swept, 0.0) / (orbit.speed * root**3))
+
+
+@inline
+def _measure_triangles(block: Array, seconds: Array) -> None:
+    for lane in range(len(seconds)):
+        start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)
+        plane = cross(start.radial, end.radial)
+        plane = scale(math.copysign(1.0, dot(plane, pole(start))), plane)
+        triangle = triangle_of(start.radial, start.radius, end.radial, end.radius, plane)
+        sine = abs(2.0 * triangle.half_sine * triangle.half_cosine)
+        put(block, NORMAL, lane, scale(1.0 / sine, plane))
+        put(block, TRIANGLE, lane, triangle)
+        put(block, SCALED_TIME, lane, seconds[lane] * time_unit_inverse(MU_EARTH, triangle))
+        put(block, DOUBTFUL, lane, 1.0 if sine < _NEARLY_COLLINEAR else 0.0)
+
+
+@inline
+def _find_roots(block: Array, width: int) -> int:
+    """Three steps for every lane. Returns how many lanes are in doubt."""
+    for lane in range(width):
+        triangle = get(block, TRIANGLE, lane)
+        least_energy = quick_flight_time(0.0, math.sqrt(triangle.narrowness), triangle.lam, 1)
+        guess = first_guess(get(block, SCALED_TIME, lane), least_energy, triangle.lam)
+        put(block, ROOT, lane, guess)
+    for lane in range(width):
+        _step(block, lane, 1)
+    for lane in range(width):
+        _step(block, lane, 2)
+    doubtful = 0
+    for lane in range(width):
+        sound = _step(block, lane, 3) & (get(block, DOUBTFUL, lane) == 0.0)
+        put(block, DOUBTFUL, lane, 0.0 if sound else 1.0)
+        doubtful += 0 if sound else 1
+    return doubtful
+
+
+@inline
+def _step(block: Array, lane: int, halvings: int) -> bool:
+    x, settled = householder_step(
+        get(block, ROOT, lane), get(block, SCALED_TIME, lane), get(block, TRIANGLE, lane), halvings
+    )
+    put(block, ROOT, lane, x)
+    return settled
+
+
+@inline
+def _redo_carefully(block: Array, lane: int, x: Array, stage: int, ends: Array) -> None:
+    at = STRIDE * stage
+    origin, goal = orbit_after(stage - 1, x, ends), orbit_after(stage, x, ends)
+    solved = careful_stage(origin, x[at + LEAVE], goal, x[at + REACH], x[at + FLIGHT])
+    put(block, DEPARTURE, lane, solved.departure)
+    put(block, ARRIVAL, lane, solved.arrival)
+    put(block, NORMAL, lane, solved.normal)
+    put(block, TRIANGLE, lane, solved.triangle)
+    put(block, ROOT, lane, solved.x)
+
+
+@inline
+def _measure_impulses(block: Array, width: int) -> None:
+    for lane in range(width):
+        speeds = speeds_of(MU_EARTH, get(block, ROOT, lane), get(block, TRIANGLE, lane))
+        start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)
+        normal = get(block, NORMAL, lane)
+        leaving = velocity_gap(start, normal, speeds.start_radial, speeds.start_along)
+        reaching = velocity_gap(end, normal, speeds.end_radial, speeds.end_along)
+        put(block, SPEEDS, lane, speeds)
+        put(block, IMPULSES, lane, (norm(leaving), norm(reaching)))
