@@ -1,0 +1,45 @@
+"""Campaigns: run them, score them, check them. Each command is one of these functions."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orbitbench.campaign.presets import available, init
+    from orbitbench.campaign.running import run
+    from orbitbench.campaign.scoring import Scores, score
+    from orbitbench.campaign.verification import Verification, verify
+    from orbitbench.core.errors import InputError
+    from orbitbench.jobs.spec import ExecutionError
+
+__all__ = [
+    "ExecutionError",
+    "InputError",
+    "Scores",
+    "Verification",
+    "available",
+    "init",
+    "run",
+    "score",
+    "verify",
+]
+
+# Loaded on first use, so that a command waits only for the libraries that it needs.
+_HOMES = {
+    "campaign.presets": ("available", "init"),
+    "campaign.running": ("run",),
+    "campaign.scoring": ("Scores", "score"),
+    "campaign.verification": ("Verification", "verify"),
+    "core.errors": ("InputError",),
+    "jobs.spec": ("ExecutionError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"orbitbench.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

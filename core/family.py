@@ -38,7 +38,7 @@ class Reflight:
     """What an independent integration makes of a decision vector."""
 
     objectives: tuple[float, ...]
-    feasible: bool
+    feasible: bool | None  # None where a constraint is met to within the error of integration
     figures: dict[str, float] = field(default_factory=dict)  # run columns to compare
     faults: list[str] = field(default_factory=list)  # ways in which the flight left the plan
     tolerance: float = 1e-7  # relative, for objectives and figures

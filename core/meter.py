@@ -1,11 +1,11 @@
 """The meter, which stands between an algorithm and its problem and keeps the score."""
 
 import math
-import time
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices, kernel
 from orbitbench.core.fronts import Front
 from orbitbench.core.problem import Budget, Evaluation, Problem, Slope, by_variable
@@ -26,8 +26,8 @@ class Meter:
     `generations` the budget. Once the budget is spent, the call that spends it does not return.
     """
 
-    def __init__(self, problem: Problem, budget: Budget, limit: int, start_seed: int) -> None:
-        self._problem, self._limit, self._start_seed = problem, limit, start_seed
+    def __init__(self, problem: Problem, budget: Budget, start_seed: int) -> None:
+        self._problem, self._limit, self._start_seed = problem, budget.limit, start_seed
         self._bounds = np.array([problem.lower, problem.upper], dtype=np.float64)
         self.lower, self.upper = self._bounds.copy()
         self.dimension, self.objectives = len(self.lower), problem.objectives
@@ -59,7 +59,7 @@ class Meter:
     def evaluate_constrained(self, x: ArrayLike) -> tuple[Array, Array]:
         """Objectives and constraint violation, which is zero where an individual is feasible."""
         population = self._affordable(x, 1)
-        began = time.perf_counter()
+        began = search_clock()
         result = self._problem.evaluate(population)
         self._charge(population, result, 1, began)
         if np.ndim(x) == 1:
@@ -77,7 +77,7 @@ class Meter:
         if self._problem.gradient_cost is None:
             slope = self._differences(population)
         else:
-            began = time.perf_counter()
+            began = search_clock()
             slope = self._problem.slope(population, float(smoothing))
             self._charge(population, slope.evaluation, self.gradient_cost, began)
         if len(population) < len(np.atleast_2d(x)):
@@ -114,7 +114,7 @@ class Meter:
         return variables.T
 
     def _charge(self, population: Array, result: Evaluation, price: int, began: float) -> None:
-        self.tally.evaluation_seconds += time.perf_counter() - began
+        self.tally.evaluation_seconds += search_clock() - began
         self.tally.add(population, result, price)
         if self.remaining <= 0:
             raise RunOver

@@ -33,6 +33,10 @@ class Budget:
     generations: int
     evaluations: int | None = None  # a hard cap
 
+    @property
+    def limit(self) -> int:
+        return self.evaluations or self.population * self.generations
+
 
 class Problem(ABC):
     """One instance, ready to be searched.

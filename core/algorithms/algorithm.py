@@ -1,6 +1,7 @@
 """What is known about an algorithm beyond its function."""
 
 import inspect
+import math
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 
 from pydantic import create_model
 
-from orbitbench.core.family import Settings
+from orbitbench.core.family import Family, Settings
 from orbitbench.core.problem import Budget, Problem
 
 
@@ -34,10 +35,21 @@ class Algorithm:
         }
         return create_model("Parameters", __base__=Settings, **fields)
 
-    def limit(self, problem: Problem, budget: Budget, parameters: dict[str, Any]) -> int:
-        """Evaluations after which the meter ends a run."""
-        total = budget.population * budget.generations
+    def refusal(self, family: Family) -> str | None:
+        """Why it cannot run on a family, worded to follow its name."""
+        count = len(family.objective_names)
+        if count not in self.objectives:
+            return f"handles {self.objectives[0]} objective(s), and this problem has {count}"
+        return None
+
+    def fit(self, problem: Problem, budget: Budget, parameters: dict[str, Any]) -> Budget:
+        """The generations that this algorithm can afford, and the evaluations that end its run."""
+        each = budget.population
         if self.gradients is not None:
             price = problem.gradient_cost or len(problem.lower) + 1
-            total += price * self.gradients(budget.population, parameters) * (budget.generations - 1)
-        return min(total, budget.evaluations or total)
+            each += price * self.gradients(budget.population, parameters)
+        total = budget.population + each * (budget.generations - 1)
+        total = min(total, budget.evaluations or total)
+        return Budget(
+            budget.population, 1 + math.ceil(max(0, total - budget.population) / each), total
+        )

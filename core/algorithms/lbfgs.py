@@ -59,7 +59,11 @@ def _advance(
     scratch = np.empty((2, history.shape[1]))
     for k in range(len(trials)):
         trial, own = trials[k], numbers[k]
-        point, gradient, direction = vectors[k, _POINT], vectors[k, _GRADIENT], vectors[k, _DIRECTION]
+        point, gradient, direction = (
+            vectors[k, _POINT],
+            vectors[k, _GRADIENT],
+            vectors[k, _DIRECTION],
+        )
         promised = 0.0
         for j in range(len(trial)):
             promised += gradient[j] * (trial[j] - point[j]) / _span(bounds, j)
@@ -96,7 +100,13 @@ def _inner(a: Array, b: Array) -> float:
 
 @inline
 def _accept(
-    trial: Array, slope: Array, point: Array, gradient: Array, own: Array, pairs: Array, bounds: Array
+    trial: Array,
+    slope: Array,
+    point: Array,
+    gradient: Array,
+    own: Array,
+    pairs: Array,
+    bounds: Array,
 ) -> None:
     """Move to the trial point, and remember the pair if its curvature is positive."""
     newest = pairs[int(own[_PAIRS]) % len(pairs)]

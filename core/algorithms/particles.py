@@ -39,7 +39,9 @@ class Particles:
         """The plain update: one inertia for all, and positions cut off at the bounds."""
         _drift(*self._arguments(c1, c2), inertia)
 
-    def steer(self, c1: float, c2: float, weights: Array, first_weight: float, clamp: float) -> None:
+    def steer(
+        self, c1: float, c2: float, weights: Array, first_weight: float, clamp: float
+    ) -> None:
         """The self-adaptive update, which also changes the inertia `weights`."""
         _steer(*self._arguments(c1, c2), weights, first_weight, clamp)
 
@@ -56,7 +58,9 @@ class Particles:
 
     def personal_bests(self, chosen: Indices) -> Array:
         """With a row for each chosen particle."""
-        return np.where(self.status[MOVED, chosen], self.position[:, chosen], self.best[:, chosen]).T
+        return np.where(
+            self.status[MOVED, chosen], self.position[:, chosen], self.best[:, chosen]
+        ).T
 
     def offer(self, chosen: Indices, points: Array, costs: Array) -> None:
         """Move particles to points that have been evaluated, where those beat their bests."""
@@ -97,7 +101,9 @@ def _judge(costs: Array, status: Array) -> int:
 
 
 @inline
-def _attraction(x: float, own: float, leader: float, c1: float, c2: float, key: int, at: int) -> float:
+def _attraction(
+    x: float, own: float, leader: float, c1: float, c2: float, key: int, at: int
+) -> float:
     """The two random pulls of eq. 11."""
     first, second = uniform_pair(key, at)
     return c1 * first * (own - x) + c2 * second * (leader - x)

@@ -43,7 +43,9 @@ def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any)
     def horner(terms: list[Any], x: Any) -> Any:
         total = terms[-1]
         for term in reversed(terms[:-1]):
-            total = builder.fadd(builder.fmul(total, x, flags=["contract"]), term, flags=["contract"])
+            total = builder.fadd(
+                builder.fmul(total, x, flags=["contract"]), term, flags=["contract"]
+            )
         return total
 
     rising, x = cgutils.unpack_tuple(builder, arguments[0])[::-1], arguments[1]

@@ -69,7 +69,10 @@ class Rendezvous(Family):
 
     def build(self, instance: Row) -> RendezvousProblem:
         mission = Mission(**{key: instance[key] for key in Mission.model_fields})
-        (leave, reach), burns = instance["two_impulse_anomalies_rad"], instance["two_impulse_burns_kms"]
+        (leave, reach), burns = (
+            instance["two_impulse_anomalies_rad"],
+            instance["two_impulse_burns_kms"],
+        )
         seconds = instance["two_impulse_time_s"]
         transfer = TwoImpulse(leave, reach, seconds, as_vector(burns[:3]), as_vector(burns[3:]))
         return RendezvousProblem(mission, transfer, self.uniform_share)

@@ -135,7 +135,14 @@ def _pull_arcs(block: Array, work: Array, width: int) -> None:
 
 @inline
 def _write_stage(
-    tape: Array, work: Array, x: Array, gradient: Array, stage: int, first: int, last: int, xi: float
+    tape: Array,
+    work: Array,
+    x: Array,
+    gradient: Array,
+    stage: int,
+    first: int,
+    last: int,
+    xi: float,
 ) -> None:
     """A coast runs from an arrival to the next departure, so their clocks weigh −ξ and +ξ."""
     block, at = tape[stage], STRIDE * stage

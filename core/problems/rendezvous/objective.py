@@ -24,7 +24,9 @@ def evaluate(x: Array, ends: Array, limit: float, zeta: float, xi: float) -> Arr
         width = min(LANES, x.shape[1] - first)
         for stage in range(stage_count(len(x))):
             fly_stage(x, first, width, stage, ends, block)
-            add_stage(totals, first, x[STRIDE * stage + FLIGHT, first : first + width], block, limit)
+            add_stage(
+                totals, first, x[STRIDE * stage + FLIGHT, first : first + width], block, limit
+            )
     weigh(totals, zeta, xi)
     return totals
 

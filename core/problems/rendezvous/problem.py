@@ -44,7 +44,9 @@ class RendezvousProblem(Problem):
         self.zeta = tuning.violation_weight(initial, final, self.stages)
         self.xi = 1.0 / self.split.simple_seconds
         self.lower, self.upper = tuning.bounds(self.split)
-        self._deviations = np.resize(tuning.deviations(initial, final, self.stages), len(self.lower))
+        self._deviations = np.resize(
+            tuning.deviations(initial, final, self.stages), len(self.lower)
+        )
         self._uniform_share = uniform_share
         self._ends = np.array([(orbit.a, *orbit[1:]) for orbit in (initial, final)])
         self._model = (self._ends, mission.limit, self.zeta, self.xi)

@@ -9,7 +9,15 @@ from orbitbench.core.fast.functions import forward_angle
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import combine, norm
 from orbitbench.core.orbits.constants import MU_EARTH
-from orbitbench.core.orbits.elements import Orbit, anomaly_towards, frame_of, coast_time, osculating, period, state_at
+from orbitbench.core.orbits.elements import (
+    Orbit,
+    anomaly_towards,
+    frame_of,
+    coast_time,
+    osculating,
+    period,
+    state_at,
+)
 from orbitbench.core.problems.rendezvous.stage import AXIS, STRIDE
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
 

@@ -81,7 +81,9 @@ def best_two_impulse(initial: Orbit, final: Orbit) -> TwoImpulse:
     finalists = sorted(found, key=lambda item: item[0])[:3]
     polished = [(*_refine(orbits, c, at, 0.1 * step, 1e-8), c) for _, at, c, step in finalists]
     _, (leave, other), chart = min(polished, key=lambda item: item[0])
-    return _describe(frames, chart, leave, other, _cheapest_conic(orbits, chart, leave, other, 60)[1])
+    return _describe(
+        frames, chart, leave, other, _cheapest_conic(orbits, chart, leave, other, 60)[1]
+    )
 
 
 def _refine(
@@ -145,7 +147,9 @@ def _cheapest_conic(
     orbits: Array, chart: int, leave: float, other: float, steps: int
 ) -> tuple[float, float]:
     """Least Δv of any ellipse at one point of a chart, and its x, by golden section."""
-    start, end, normal, _ = _place(_frame_from(orbits[0]), _frame_from(orbits[1]), chart, leave, other)
+    start, end, normal, _ = _place(
+        _frame_from(orbits[0]), _frame_from(orbits[1]), chart, leave, other
+    )
     shape = lambert.triangle_of(start.radial, start.radius, end.radial, end.radius, normal)
     if shape.half_sine < _LEAST_HALF_SINE or dot(normal, pole(start)) < 0.0:
         return _NO_TRANSFER, 0.0

@@ -1,0 +1,91 @@
+"""Writes a campaign into its folder, which may hold an earlier version of it."""
+
+import contextlib
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+
+from orbitbench.campaign import records
+from orbitbench.campaign.campaign_file import Loaded
+from orbitbench.campaign.changes import refuse_changes, reusable_instances
+from orbitbench.campaign.files import DRAFT_PREFIX, plain_name
+from orbitbench.campaign.instances import Instance, prepare
+from orbitbench.campaign.lock import Lease
+from orbitbench.campaign.progress import say
+from orbitbench.campaign.store import MANIFEST, PRIVATE, Manifest, Store, require_usable
+from orbitbench.core.errors import InputError
+from orbitbench.jobs.catalogue import unknown
+
+_PACKAGES = ("orbitbench", "numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "dask")
+_MORE_PACKAGES = ("distributed", "moocore", "cma", "pygmo", "pymoo")
+
+
+def output_folder(loaded: Loaded, out: str | os.PathLike[str] | None) -> Path:
+    return Path("results", plain_name(loaded.campaign.name)) if out is None else Path(out)
+
+
+@contextlib.contextmanager
+def enrolled(loaded: Loaded, folder: Path, redo: Sequence[str]) -> Iterator[tuple[Store, Lease]]:
+    """The updated store, under its lease. Bad input is found before anything is written."""
+    labels = [entry.label for entry in loaded.campaign.algorithms]
+    for label in set(redo) - set(labels):
+        raise InputError(f"--redo: {unknown('label', label, labels)}")
+    require_usable(folder)
+    instances = None if (folder / MANIFEST).exists() else prepare(loaded, {})
+    try:
+        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
+    except (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError) as error:
+        raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
+    with Lease(folder / PRIVATE) as lease:
+        if instances is None or (folder / MANIFEST).exists():
+            store = _update(loaded, Store(folder), redo)
+        else:
+            store = Store.write(folder, _manifest(loaded), instances)
+        for draft in (*folder.glob(f"{DRAFT_PREFIX}*"), *folder.glob(f"[rf]*/{DRAFT_PREFIX}*")):
+            draft.unlink(missing_ok=True)
+        yield store, lease
+
+
+def _update(loaded: Loaded, old: Store, redo: Sequence[str]) -> Store:
+    contents = old.read([])
+    stored = {key for key in (*contents.keys, *contents.outside) if key.algorithm not in redo}
+    refuse_changes(loaded, old, stored)
+    known = reusable_instances(loaded, old, stored)
+    instances: dict[str, Instance] = {row["instance"]: row for row in prepare(loaded, known)}
+    instances |= {name: row for name, row in known.items() if name not in instances}
+
+    manifest, labels = _manifest(loaded), {entry.label for entry in loaded.campaign.algorithms}
+    earlier = (*old.manifest.dropped_algorithms, *old.campaign.algorithms)
+    manifest.dropped_algorithms = [entry for entry in earlier if entry.label not in labels]
+    if dropped := [n for n in old.manifest.drawn if n in known and n not in loaded.inputs]:
+        manifest.drawn, manifest.ranges = manifest.drawn + dropped, old.manifest.ranges
+    if stored and old.manifest.versions != manifest.versions:
+        news = [
+            f"{k} {v}" for k, v in manifest.versions.items() if old.manifest.versions.get(k, v) != v
+        ]
+        if news:
+            say(f"Note: this campaign began with other versions than {', '.join(news)}.")
+
+    # Old runs go before the manifest changes, so that a kill in between mixes nothing.
+    for name, schema in ("runs", records.RUN_SCHEMA), ("failures", records.FAILURE_SCHEMA):
+        for path, table in records.scan(old.folder / name, schema) if redo else ():
+            if table is not None and set(table["algorithm"].to_pylist()) <= set(redo):
+                old.set_aside(path)
+    return Store.write(old.folder, manifest, list(instances.values()))
+
+
+def _manifest(loaded: Loaded) -> Manifest:
+    versions = {"python": platform.python_version()}
+    for package in (*_PACKAGES, *_MORE_PACKAGES):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return Manifest(
+        settings=loaded.campaign,
+        objectives=list(loaded.family.objective_names),
+        instances=list(loaded.inputs),
+        drawn=[name for name, inputs in loaded.inputs.items() if inputs is None],
+        ranges=loaded.campaign.instances.ranges,
+        versions=versions,
+    )

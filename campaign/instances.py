@@ -1,0 +1,38 @@
+"""Draws and prepares a campaign's instances."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from orbitbench.campaign.campaign_file import Loaded
+from orbitbench.core.errors import context
+from orbitbench.core.family import Settings
+from orbitbench.jobs.spec import stable_seed
+
+Instance = dict[str, Any]
+
+
+def prepare(loaded: Loaded, known: Mapping[str, Instance]) -> list[Instance]:
+    """The rows of `instances.parquet`. Those in `known` are not worked out again."""
+    rows = []
+    for number, (name, inputs) in enumerate(loaded.inputs.items()):
+        with context(f"{loaded.path}: instance {name!r}"):
+            row = known.get(name) or _row(loaded, name, inputs or _draw(loaded, number))
+            loaded.campaign.budget.of(loaded.family, row)
+        rows.append(row)
+    return rows
+
+
+def _draw(loaded: Loaded, number: int) -> Settings:
+    campaign, family = loaded.campaign, loaded.family
+    assert family.Ranges is not None
+    rng = np.random.default_rng(stable_seed(campaign.seed, "instance", number))
+    return family.draw(rng, family.Ranges(**campaign.instances.ranges))
+
+
+def _row(loaded: Loaded, name: str, inputs: Settings) -> Instance:
+    row = {"instance": name, "dimension": 0} | inputs.model_dump(mode="json", by_alias=True)
+    row |= loaded.family.prepare(inputs)
+    row["dimension"] = len(loaded.family.build(row).lower)
+    return row

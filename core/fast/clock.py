@@ -1,0 +1,36 @@
+"""Clocks that stand still while numba compiles or loads a kernel."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import event
+
+
+class SearchClock(event.Listener):
+    def __init__(self, source: Callable[[], float]) -> None:
+        event.register("numba:compiler_lock", self)
+        self._source = source
+        self.on_pause: Callable[[bool], None] = lambda paused: None
+        self._depth = 0
+        self._paused_at = 0.0
+        self._lost = 0.0
+
+    def __call__(self) -> float:
+        return self._source() - self._lost
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._paused_at = self._source()
+            self.on_pause(True)
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._lost += self._source() - self._paused_at
+            self.on_pause(False)
+
+
+search_clock = SearchClock(time.perf_counter)
+processor_clock = SearchClock(time.process_time)

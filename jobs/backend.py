@@ -1,0 +1,92 @@
+"""The seam between the driver and whatever supplies its workers."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster
+
+from orbitbench.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the driver has and needs. Workers go by name."""
+
+    waiting: int  # runs that no worker holds
+    connected: frozenset[str]
+    busy: frozenset[str]
+
+
+class Pool:
+    """Keeps workers coming. This one leaves that to somebody else."""
+
+    walltime: float = math.inf  # seconds that a worker lives at most
+
+    def tend(self, demand: Demand) -> None:
+        """Called twice a second. Raises if workers cannot be had."""
+
+
+Backend = contextlib.AbstractContextManager[tuple[Client, Pool]]
+
+# No dashboard; the status pages that Dask serves regardless stay on loopback.
+PRIVATE_PAGES = "127.0.0.1:0"
+WORKER_FLAGS = ("--no-dashboard", "--dashboard-address", PRIVATE_PAGES)
+# Dask's sampling profiler would wake every worker a hundred times a second.
+WORKER_SETTINGS = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_LOGGING__DISTRIBUTED": "warning",
+}
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for each lost worker, which is routine here."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    settings = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.scheduler.work-stealing": False,
+        "distributed.scheduler.http.routes": ["distributed.http.health"],
+    }
+    try:
+        with dask.config.set(settings):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def own_scheduler(**network: Any) -> Iterator[Client]:
+    """A scheduler inside the driver, with no workers yet."""
+    with (
+        _quiet_dask(),
+        LocalCluster(
+            n_workers=0,
+            scheduler_port=0,
+            dashboard_address=PRIVATE_PAGES,
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=False,
+            **network,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextlib.contextmanager
+def existing_scheduler(address: str) -> Iterator[tuple[Client, Pool]]:
+    with _quiet_dask():
+        try:
+            client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        with client:
+            yield client, Pool()

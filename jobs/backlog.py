@@ -1,0 +1,44 @@
+"""The runs that wait: longest first, and short ones in batches."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from orbitbench.jobs.spec import RunSpec
+
+# A task costs the scheduler about 4 ms, so it should hold a hundred times as much work.
+_BATCH_SECONDS = 1.0
+_BATCH_RUNS = 500
+
+
+class Backlog:
+    def __init__(self, specs: Iterable[RunSpec]) -> None:
+        self._waiting = deque(sorted(specs, key=lambda spec: -spec.cost))
+        self._for_fresh_workers: deque[RunSpec] = deque()
+        self._seconds_per_cost: dict[str, float] = {}
+
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._for_fresh_workers)
+
+    def observe(self, spec: RunSpec, seconds: float) -> None:
+        self._seconds_per_cost[spec.entry.label] = seconds / spec.cost
+
+    def put_back(self, specs: list[RunSpec]) -> None:
+        self._waiting.extendleft(reversed(specs))
+
+    def reserve_for_fresh_worker(self, spec: RunSpec) -> None:
+        self._for_fresh_workers.append(spec)
+
+    def take(self, slots: int, fresh: bool) -> list[RunSpec]:
+        """The next batch. It leaves a share for the other slots, so that they finish together."""
+        if fresh and self._for_fresh_workers:
+            return [self._for_fresh_workers.popleft()]
+        most = min(_BATCH_RUNS, max(1, len(self._waiting) // (2 * slots)))
+        batch, seconds = list[RunSpec](), 0.0
+        while self._waiting and len(batch) < most:
+            spec = self._waiting[0]
+            # A run of an algorithm that has not been timed yet goes alone.
+            seconds += spec.cost * self._seconds_per_cost.get(spec.entry.label, _BATCH_SECONDS)
+            if batch and seconds > _BATCH_SECONDS:
+                break
+            batch.append(self._waiting.popleft())
+        return batch

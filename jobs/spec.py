@@ -1,0 +1,84 @@
+"""What passes between the driver and the processes that compute, as plain data."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class RunKey(NamedTuple):
+    instance: str
+    algorithm: str  # its label
+    run: int
+
+    def __str__(self) -> str:
+        return f"{self.instance} / {self.algorithm} / run {self.run}"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An algorithm as a campaign enters it."""
+
+    name: str
+    label: str
+    parameters: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ProblemEntry:
+    """A family as a campaign enters it."""
+
+    family: str
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """All that one run depends on."""
+
+    campaign_seed: int
+    problem: ProblemEntry
+    instance: dict[str, Any]
+    entry: Entry
+    run: int
+    budget: tuple[int, int, int | None]  # population, generations, cap on evaluations
+
+    @property
+    def key(self) -> RunKey:
+        return RunKey(self.instance["instance"], self.entry.label, self.run)
+
+    @property
+    def seed(self) -> int:
+        return stable_seed(self.campaign_seed, "run", *self.key)
+
+    @property
+    def start_seed(self) -> int:
+        """Leaves out the algorithm, so that all algorithms start alike."""
+        return stable_seed(self.campaign_seed, "start", self.instance["instance"], self.run)
+
+    @property
+    def cost(self) -> float:
+        """A number that grows like the running time. A generation costs about 3,000 variables."""
+        population, generations, cap = self.budget
+        generations = min(generations, -(-(cap or population * generations) // population))
+        return generations * (population * self.instance["dimension"] + 3000.0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The end of one attempt: a record, or an error."""
+
+    record: dict[str, Any] | None = None
+    error: str = ""
+    seconds: float = 0.0  # set-up included, compilation not
+    retry: bool = False  # another attempt might end differently
+
+
+class ExecutionError(RuntimeError):
+    """The campaign cannot go on. The message says why."""
+
+
+def stable_seed(*parts: object) -> int:
+    """63 bits that depend on the parts alone, on every machine and in every release."""
+    digest = hashlib.sha256(json.dumps(parts).encode()).digest()
+    return int.from_bytes(digest[:8]) >> 1
