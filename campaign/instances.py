@@ -18,7 +18,7 @@ def prepare(loaded: Loaded, known: Mapping[str, Instance]) -> list[Instance]:
     rows = []
     for number, (name, inputs) in enumerate(loaded.inputs.items()):
         with context(f"{loaded.path}: instance {name!r}"):
-            row = known.get(name) or _row(loaded, name, inputs or _draw(loaded, number))
+            row = known.get(name) or loaded.family.instance(name, inputs or _draw(loaded, number))
             loaded.campaign.budget.of(loaded.family, row)
         rows.append(row)
     return rows
@@ -29,10 +29,3 @@ def _draw(loaded: Loaded, number: int) -> Settings:
     assert family.Ranges is not None
     rng = np.random.default_rng(stable_seed(campaign.seed, "instance", number))
     return family.draw(rng, family.Ranges(**campaign.instances.ranges))
-
-
-def _row(loaded: Loaded, name: str, inputs: Settings) -> Instance:
-    row = {"instance": name, "dimension": 0} | inputs.model_dump(mode="json", by_alias=True)
-    row |= loaded.family.prepare(inputs)
-    row["dimension"] = len(loaded.family.build(row).lower)
-    return row

@@ -69,6 +69,12 @@ class Family(Settings):
         """Derived values, worked out once and stored. γ needs a `reference_objective` among them."""
         return {}
 
+    def instance(self, name: str, inputs: Settings) -> dict[str, Any]:
+        """A prepared instance: its row of `instances.parquet`."""
+        row = {"instance": name, "dimension": 0} | inputs.model_dump(mode="json", by_alias=True)
+        row |= self.prepare(inputs)
+        return row | {"dimension": len(self.build(row).lower)}
+
     @abstractmethod
     def build(self, instance: Row) -> Problem:
         """The problem of a prepared instance."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbitbench.core.family import NonNegative, Share
-from orbitbench.core.fast.jit import Array, Indices, inline, kernel
+from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.random import draw_key, uniform_pair
 from orbitbench.core.meter import Meter
 from orbitbench.core.problem import by_variable
@@ -63,6 +63,7 @@ def _breed(
     key: int,
 ) -> None:
     """Copy the chosen, then blend each couple, up to `reach` beyond either parent."""
+    use_wide_vectors()
     for row in range(len(children)):
         lower, upper = bounds[0, row], bounds[1, row]
         for k in range(len(chosen)):

@@ -6,7 +6,7 @@ Arrays have a row for each variable, so that every loop runs along contiguous pa
 import numpy as np
 
 from orbitbench.core.fast.functions import decay
-from orbitbench.core.fast.jit import Array, Indices, inline, kernel
+from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.random import draw_key, uniform_pair
 from orbitbench.core.meter import Meter
 from orbitbench.core.problem import by_variable
@@ -122,6 +122,7 @@ def _drift(
     key: int,
     inertia: float,
 ) -> None:
+    use_wide_vectors()
     moved, count = status[MOVED], position.shape[1]
     for row in range(len(position)):
         x, v, own = position[row], velocity[row], best[row]
@@ -157,6 +158,7 @@ def _steer(
     first_weight: float,
     clamp: float,
 ) -> None:
+    use_wide_vectors()
     moved, trend, count = status[MOVED], status[TREND], position.shape[1]
     for row in range(len(position)):
         x, v, own, w = position[row], velocity[row], best[row], weights[row]
@@ -177,6 +179,7 @@ def _steer(
 
 @kernel
 def _near(position: Array, leader: Array, bounds: Array, distance: float) -> Indices:
+    use_wide_vectors()
     squares = np.zeros(position.shape[1])
     for row in range(len(position)):
         span, goal = bounds[1, row] - bounds[0, row], leader[row]

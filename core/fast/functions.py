@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
@@ -23,6 +24,23 @@ _PI_TAIL = (math.pi - _PI_HEAD) + math.sin(math.pi)
 _TAN_EIGHTH_TURN = math.sqrt(2.0) - 1.0
 
 
+def fma(a: float, b: float, c: float) -> float:
+    """a b + c, in one instruction where the processor has it."""
+    return a * b + c
+
+
+@type_callable(fma)
+def _type_fma(context: Any) -> Any:
+    return lambda a, b, c: a if a == b == c else None
+
+
+@lower_builtin(fma, types.Float, types.Float, types.Float)
+def _emit_fma(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = arguments[0].type
+    shape = ir.FunctionType(kind, [kind] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [kind], shape), arguments)
+
+
 def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """The value at x; highest power first."""
     return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients)
@@ -30,10 +48,10 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 @type_callable(polynomial)
 def _type_polynomial(context: Any) -> Any:
-    return lambda coefficients, x: types.float64
+    return lambda coefficients, x: coefficients.dtype
 
 
-@lower_builtin(polynomial, types.UniTuple, types.float64)
+@lower_builtin(polynomial, types.UniTuple, types.Float)
 def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Straight-line code, since a loop over a tuple compiles to a jump table.
 
@@ -43,9 +61,7 @@ def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any)
     def horner(terms: list[Any], x: Any) -> Any:
         total = terms[-1]
         for term in reversed(terms[:-1]):
-            total = builder.fadd(
-                builder.fmul(total, x, flags=["contract"]), term, flags=["contract"]
-            )
+            total = _emit_fma(context, builder, signature, (total, x, term))
         return total
 
     rising, x = cgutils.unpack_tuple(builder, arguments[0])[::-1], arguments[1]
@@ -57,8 +73,8 @@ def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any)
 def sincos(angle: float) -> tuple[float, float]:
     """Sine and cosine, to 1e-15 for |angle| up to 1e6."""
     half_turns = np.rint(angle * (1.0 / math.pi))
-    rest = (angle - half_turns * _PI_HEAD) - half_turns * _PI_TAIL
-    sign = 1.0 - 2.0 * (half_turns - 2.0 * np.floor(0.5 * half_turns))
+    rest = fma(-half_turns, _PI_TAIL, fma(-half_turns, _PI_HEAD, angle))
+    sign = 1.0 if np.floor(0.5 * half_turns) == 0.5 * half_turns else -1.0
     square = rest * rest
     return sign * rest * polynomial(_SINE, square), sign * polynomial(_COSINE, square)
 

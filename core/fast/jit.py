@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from orbitbench.core.fast.cache import KernelCache
@@ -14,8 +14,9 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fused multiply-add is the only liberty taken: NaN tests and the order of sums stay as written.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+# No fastmath, not even contraction: LLVM may fuse a vector loop and its scalar twin differently,
+# and a result must not depend on which of them computed it. `functions.fma` fuses by hand.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -32,3 +33,20 @@ def inline(function: Function) -> Function:
     loops around it from vectorising.
     """
     return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def widen(builder: Any) -> None:
+    """Let the function being built use 512-bit vectors, which LLVM leaves idle on Intel."""
+    # llvmlite's own `add` admits no attribute that has a value.
+    set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+
+@intrinsic
+def use_wide_vectors(typing_context: Any) -> Any:
+    """`widen`, for the kernel that calls it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        widen(builder)
+        return context.get_dummy_value()
+
+    return numba.types.none(), emit

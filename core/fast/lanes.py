@@ -10,7 +10,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from numba import types
 from numba.extending import intrinsic
 
-LANES = 32
+from orbitbench.core.fast.jit import widen
+
+LANES = 64
 
 Value = TypeVar("Value")
 
@@ -44,6 +46,7 @@ def _floats_in(example: Any) -> int:
 
 def _cells(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
     """Addresses of one lane in successive rows."""
+    widen(builder)
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = builder.extract_value(arguments[1], 0)
     while True:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orbitbench.core.fast.functions import fma
 from orbitbench.core.fast.jit import inline
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014).
@@ -24,4 +25,4 @@ def uniform_pair(key: int, position: int) -> tuple[float, float]:
     bits ^= bits >> np.uint64(31)
     # Signed halves, because AVX2 converts no other kind of integer to floats.
     high, low = np.float64(np.int32(bits >> np.uint64(32))), np.float64(np.int32(bits))
-    return high * 2.0**-32 + (0.5 + 2.0**-33), low * 2.0**-32 + (0.5 + 2.0**-33)
+    return fma(high, 2.0**-32, 0.5 + 2.0**-33), fma(low, 2.0**-32, 0.5 + 2.0**-33)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from orbitbench.core.fast.functions import fma
 from orbitbench.core.fast.jit import inline
 
 Vector = tuple[float, float, float]
@@ -32,12 +33,12 @@ def scale(factor: float, a: Vector) -> Vector:
 @inline
 def combine(p: float, a: Vector, q: float, b: Vector) -> Vector:
     """p a + q b."""
-    return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
+    return fma(p, a[0], q * b[0]), fma(p, a[1], q * b[1]), fma(p, a[2], q * b[2])
 
 
 @inline
 def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return fma(a[0], b[0], fma(a[1], b[1], a[2] * b[2]))
 
 
 @inline

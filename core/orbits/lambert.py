@@ -9,7 +9,7 @@ where g is half the change of eccentric anomaly, and imaginary on a hyperbola.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from orbitbench.core.fast.functions import polynomial
 from orbitbench.core.fast.jit import inline, kernel
@@ -35,6 +35,15 @@ class Triangle(NamedTuple):
     semiperimeter: float
     lam: float
     narrowness: float  # 1 − λ², free of cancellation
+    mean_radius: float  # geometric
+    root_semiperimeter: float
+
+
+class Shape(NamedTuple):
+    """All that T(x) needs to know of a triangle."""
+
+    lam: Any
+    narrowness: Any
 
 
 class Speeds(NamedTuple):
@@ -76,24 +85,33 @@ def triangle_of(
     inverse = 1.0 / semiperimeter
     lam, narrowness = mean_radius * half_cosine * inverse, chord * inverse
     return Triangle(
-        start_radius, end_radius, half_sine, half_cosine, chord, semiperimeter, lam, narrowness
+        start_radius,
+        end_radius,
+        half_sine,
+        half_cosine,
+        chord,
+        semiperimeter,
+        lam,
+        narrowness,
+        mean_radius,
+        math.sqrt(semiperimeter),
     )
 
 
 @inline
 def time_unit_inverse(mu: float, triangle: Triangle) -> float:
     """√(2μ/s³), which turns seconds into T."""
-    s = triangle.semiperimeter
-    return math.sqrt(2.0 * mu / (s * s * s))
+    inverse = 1.0 / triangle.semiperimeter
+    return math.sqrt(2.0 * mu) * triangle.root_semiperimeter * inverse * inverse
 
 
 @inline
-def y_of(x: float, triangle: Triangle) -> float:
+def y_of(x: float, triangle: Triangle | Shape) -> float:
     return math.sqrt(triangle.narrowness + (triangle.lam * x) ** 2)
 
 
 @inline
-def eta_of(x: float, y: float, triangle: Triangle) -> float:
+def eta_of(x: float, y: float, triangle: Triangle | Shape) -> float:
     """y − λx, without cancellation."""
     total = y + abs(triangle.lam * x)
     return triangle.narrowness / total if triangle.lam * x > 0.0 else total
@@ -103,9 +121,9 @@ def eta_of(x: float, y: float, triangle: Triangle) -> float:
 def speeds_of(mu: float, x: float, triangle: Triangle) -> Speeds:
     r1, r2, lam = triangle.start_radius, triangle.end_radius, triangle.lam
     y = y_of(x, triangle)
-    factor = math.sqrt(0.5 * mu * triangle.semiperimeter) / (triangle.chord * r1 * r2)
+    factor = math.sqrt(0.5 * mu) * triangle.root_semiperimeter / (triangle.chord * r1 * r2)
     minus, plus = triangle.chord * (lam * y - x), (r1 - r2) * (lam * y + x)
-    momentum = 2.0 * math.sqrt(r1 * r2) * triangle.half_sine * (y + lam * x)
+    momentum = 2.0 * triangle.mean_radius * triangle.half_sine * (y + lam * x)
     return Speeds(
         factor * r2 * (minus - plus),
         factor * r2 * momentum,

@@ -6,10 +6,14 @@ rational function gives T to 5e-13. Early steps need less, and halve less often.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from orbitbench.core.fast.functions import polynomial
 from orbitbench.core.fast.jit import inline
-from orbitbench.core.orbits.lambert import Triangle, eta_of, y_of
+from orbitbench.core.fast.single import in_single_precision
+from orbitbench.core.orbits.lambert import Shape, Triangle, eta_of, first_guess, y_of
 
 # The [4/5] Padé approximant of Q in sin²(g/2), highest power first.
 _NUMERATOR = (40960 / 671517, -12800 / 20349, 4208 / 1995, -128 / 45, 4 / 3)
@@ -45,7 +49,7 @@ def quick_flight_time(x: float, eta: float, lam: float, halvings: int) -> float:
 
 @inline
 def householder_step(
-    x: float, time: float, triangle: Triangle, halvings: int
+    x: float, time: float, triangle: Triangle | Shape, halvings: int
 ) -> tuple[float, bool]:
     """The next x (Izzo 2015, eq. 22), and whether it is exact after three halvings."""
     lam, y = triangle.lam, y_of(x, triangle)
@@ -65,3 +69,30 @@ def householder_step(
     reach = min(_SMALL_STEP * min(1.0 + x, y), 0.1 * abs(1.0 - x))
     settled = (abs(miss) < -first * reach) & (abs(1.0 - x) > 1e-6)
     return x - top / bottom, settled
+
+
+@inline
+def _guess(time: float, shape: Shape) -> float:
+    least_energy_time = quick_flight_time(0.0, math.sqrt(shape.narrowness), shape.lam, 1)
+    return first_guess(time, least_energy_time, shape.lam)
+
+
+_single_guess: Any = in_single_precision(_guess)
+_single_step: Any = in_single_precision(householder_step)
+
+
+@inline
+def _single_shape(triangle: Triangle) -> Shape:
+    return Shape(np.float32(triangle.lam), np.float32(triangle.narrowness))
+
+
+@inline
+def rough_guess(time: float, triangle: Triangle) -> float:
+    return np.float64(_single_guess(np.float32(time), _single_shape(triangle)))
+
+
+@inline
+def rough_step(x: float, time: float, triangle: Triangle, halvings: int) -> float:
+    """A step in single precision. Two of them bring x within reach of one exact step."""
+    step = _single_step(np.float32(x), np.float32(time), _single_shape(triangle), halvings)
+    return np.float64(step[0])

@@ -43,9 +43,9 @@ def pull_arc(
 
     `by_start` and `by_end` are in the arc's radial, along-track and normal axes; `time` is T.
     """
-    r1, r2, sine, cosine, chord, s, lam, _ = triangle
+    r1, r2, sine, cosine, chord, s, lam, _, mean_radius, root_s = triangle
     over_r1, over_r2, over_chord, over_s = 1.0 / r1, 1.0 / r2, 1.0 / chord, 1.0 / s
-    mean_radius, gamma, y = math.sqrt(r1 * r2), math.sqrt(0.5 * MU_EARTH * s), y_of(x, triangle)
+    gamma, y = math.sqrt(0.5 * MU_EARTH) * root_s, y_of(x, triangle)
     rho, sigma, over_y = (r1 - r2) * over_chord, 2.0 * mean_radius * sine * over_chord, 1.0 / y
 
     # Speeds are γ/r times (λy − x) ∓ ρ (λy + x), radially, and σ (y + λx), along track.

@@ -14,12 +14,12 @@ from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import Frame, frame_of, orient, point_on, pole
 from orbitbench.core.orbits.lambert import (
     Speeds,
-    first_guess,
+    Triangle,
     speeds_of,
     time_unit_inverse,
     triangle_of,
 )
-from orbitbench.core.orbits.lambert_step import householder_step, quick_flight_time
+from orbitbench.core.orbits.lambert_step import householder_step, rough_guess, rough_step
 from orbitbench.core.problems.rendezvous.stage import (
     AXIS,
     BLANK_STAGE,
@@ -153,29 +153,28 @@ def _measure_triangles(block: Array, seconds: Array) -> None:
 def _find_roots(block: Array, width: int) -> int:
     """Three steps for every lane. Returns how many lanes are in doubt."""
     for lane in range(width):
-        triangle = get(block, TRIANGLE, lane)
-        least_energy = quick_flight_time(0.0, math.sqrt(triangle.narrowness), triangle.lam, 1)
-        guess = first_guess(get(block, SCALED_TIME, lane), least_energy, triangle.lam)
-        put(block, ROOT, lane, guess)
+        time, triangle = _equation(block, lane)
+        put(block, ROOT, lane, rough_guess(time, triangle))
     for lane in range(width):
-        _step(block, lane, 1)
+        time, triangle = _equation(block, lane)
+        put(block, ROOT, lane, rough_step(get(block, ROOT, lane), time, triangle, 1))
     for lane in range(width):
-        _step(block, lane, 2)
+        time, triangle = _equation(block, lane)
+        put(block, ROOT, lane, rough_step(get(block, ROOT, lane), time, triangle, 2))
     doubtful = 0
     for lane in range(width):
-        sound = _step(block, lane, 3) & (get(block, DOUBTFUL, lane) == 0.0)
+        time, triangle = _equation(block, lane)
+        x, settled = householder_step(get(block, ROOT, lane), time, triangle, 3)
+        sound = settled & (get(block, DOUBTFUL, lane) == 0.0)
+        put(block, ROOT, lane, x)
         put(block, DOUBTFUL, lane, 0.0 if sound else 1.0)
         doubtful += 0 if sound else 1
     return doubtful
 
 
 @inline
-def _step(block: Array, lane: int, halvings: int) -> bool:
-    x, settled = householder_step(
-        get(block, ROOT, lane), get(block, SCALED_TIME, lane), get(block, TRIANGLE, lane), halvings
-    )
-    put(block, ROOT, lane, x)
-    return settled
+def _equation(block: Array, lane: int) -> tuple[float, Triangle]:
+    return get(block, SCALED_TIME, lane), get(block, TRIANGLE, lane)
 
 
 @inline

@@ -28,7 +28,7 @@ class Stage(NamedTuple):
 
 
 BLANK_POINT = Point(ZERO, ZERO, 0.0, 0.0, 0.0)
-BLANK_STAGE = Stage(BLANK_POINT, BLANK_POINT, ZERO, Triangle(*[0.0] * 8), 0.0)
+BLANK_STAGE = Stage(BLANK_POINT, BLANK_POINT, ZERO, Triangle(*[0.0] * len(Triangle._fields)), 0.0)
 
 
 @inline

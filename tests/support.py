@@ -1,0 +1,145 @@
+"""What the tests share."""
+
+import contextlib
+import functools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+
+from orbitbench.campaign.sheets import read_rows
+from orbitbench.core.meter import Meter, RunOver
+from orbitbench.core.orbits import MU_EARTH
+from orbitbench.core.problem import Budget, Evaluation, Problem
+from orbitbench.core.problems.rendezvous import Rendezvous
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "orbitbench.campaign.cli"]
+KEY = ["instance", "algorithm", "run"]
+UNREPEATABLE = ["seconds", "cpu_seconds", "evaluation_seconds", "host"]
+
+
+def integrate(r, v, seconds, mu=MU_EARTH):
+    def rates(_, y):
+        return [*y[3:], *(-mu * y[:3] / np.linalg.norm(y[:3]) ** 3)]
+
+    end = solve_ivp(rates, (0, seconds), [*r, *v], "DOP853", rtol=3e-14, atol=1e-14).y[:, -1]
+    return end[:3], end[3:]
+
+
+@functools.cache
+def missions():
+    return read_rows(DATA / "missions.csv", Rendezvous.Inputs)
+
+
+@functools.cache
+def rendezvous(name):
+    """The instance and problem of a built-in mission, or of one from missions.csv."""
+    family = Rendezvous()
+    instance = family.instance(name, (family.named() | missions())[name])
+    return instance, family.build(instance)
+
+
+class Bowl(Problem):
+    """Least, and zero, at (1, ..., 1)."""
+
+    def __init__(self, dimension=4):
+        self.lower, self.upper = np.full(dimension, -5.0), np.full(dimension, 5.0)
+        self.seen = []
+
+    def evaluate(self, population):
+        self.seen.append(population.copy())
+        return Evaluation(((population - 1.0) ** 2).sum(axis=1), np.zeros(len(population)))
+
+
+def search(algorithm, problem, population, generations, seed=0, cap=None, **parameters):
+    """The tally of one run."""
+    parameters = algorithm.parameters(**parameters).model_dump()
+    budget = algorithm.fit(problem, Budget(population, generations, cap), parameters)
+    meter = Meter(problem, budget, seed)
+    with contextlib.suppress(RunOver):
+        algorithm.search(meter, np.random.default_rng(seed + 1000), **parameters)
+    return meter.tally
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{k} = {toml(v)}" for k, v in value.items() if v is not None) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def write_toml(path, **keys):
+    path.write_text("".join(f"{k} = {toml(v)}\n" for k, v in keys.items() if v is not None))
+    return path
+
+
+def campaign_file(folder, **changes):
+    """A small campaign of eight runs."""
+    keys = {
+        "name": "small",
+        "seed": 3,
+        "runs": 2,
+        "algorithms": ["pso", "ga"],
+        "problem": {"family": "rendezvous"},
+        "instances": {"names": ["example-300", "example-250"]},
+        "budget": {"population": 20, "generations": 10},
+    }
+    return write_toml(folder / "campaign.toml", **keys | changes)
+
+
+def cli(*arguments, **options):
+    """Run the real command. No command may ever print a traceback."""
+    command = [*COMMAND, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    command, pipe = [*COMMAND, *map(str, arguments)], subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
+
+
+def stored(folder):
+    """The runs, read as anybody would without this package."""
+    runs = pd.read_parquet(folder / "runs") if (folder / "runs").is_dir() else pd.DataFrame()
+    return runs.sort_values(KEY).reset_index(drop=True) if len(runs) else runs
+
+
+def fingerprint(folder):
+    """All that must repeat to the bit."""
+
+    def plain(value):
+        return [plain(part) for part in value] if isinstance(value, np.ndarray) else repr(value)
+
+    return stored(folder).drop(columns=UNREPEATABLE).map(plain).to_dict("records")
+
+
+def tamper(folder, change):
+    """Rewrite the first file of runs, with `change` applied to its first row."""
+    path = min((folder / "runs").glob("*.parquet"))
+    rows = pd.read_parquet(path).to_dict("records")
+    change(rows[0])
+    pd.DataFrame(rows).to_parquet(path)
+    return rows[0]
