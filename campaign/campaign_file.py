@@ -39,7 +39,11 @@ def load(source: str | os.PathLike[str]) -> Loaded:
                 raise InputError(f"instances.count: {problem.family} has no random instances")
             ranges = check(family.Ranges, instances.ranges, "instances.ranges.")
             instances = instances.model_copy(update={"ranges": ranges.model_dump(mode="json")})
-        resolved = {"problem": problem, "algorithms": entries, "instances": instances}
+        resolved: dict[str, Any] = {
+            "problem": problem,
+            "algorithms": entries,
+            "instances": instances,
+        }
         campaign = Campaign(**dict(written) | resolved)
         inputs = _inputs(campaign, family, path.parent)
         total = len(inputs) * len(entries) * campaign.runs

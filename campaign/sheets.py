@@ -128,12 +128,13 @@ def _find_header(path: Path, columns: list[str]) -> tuple[_Grid, int]:
     candidates = []
     for grid in _worksheets(data, path) if workbook else _splittings(decode(data, path)):
         hits = [len(wanted & set(map(_heading, row))) for row in grid.rows[:_HEADER_WITHIN]]
-        if hits and max(hits):
-            candidates.append((max(hits), grid, hits.index(max(hits))))
+        if any(hits):
+            most = max(hits)
+            candidates.append((most, grid, hits.index(most)))
     if not candidates:
         raise InputError(f"{path}: found no header with the columns {', '.join([_NAME, *columns])}")
     most, grid, top = max(candidates, key=lambda candidate: candidate[0])
-    rivals = [other.source for hits, other, _ in candidates if hits == most]
+    rivals = [other.source for count, other, _ in candidates if count == most]
     if workbook and len(rivals) > 1:
         raise InputError(f"{path}: the sheets {', '.join(rivals)} all hold such a table; keep one")
     if len(grid.rows) > MAX_ROWS + _HEADER_WITHIN:

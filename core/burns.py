@@ -9,12 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import ode
+from scipy.integrate import ode, solve_ivp
 from scipy.spatial.transform import Rotation
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import Vector
 from orbitbench.core.orbits.elements import Orbit
+
+TOLERANCE = 1e-7  # of a position, a velocity or an orbit, relative
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Burn:
     @property
     def size(self) -> float:
         return math.hypot(*self.dv_kms)
+
+    @property
+    def state_after(self) -> Array:
+        return np.array([*self.r_km, *np.add(self.v_kms, self.dv_kms)])
 
 
 def integrate(
@@ -54,14 +60,57 @@ def integrate_coast(mu: float, state: Array, seconds: float) -> Array:
     return integrate(rates, state, 0.0, seconds)
 
 
-def fly_burns(mu: float, state: Array, burns: Sequence[Burn]) -> Array:
-    """The state just after each burn, in one unbroken flight from `state` at time zero."""
-    states, now = [], 0.0
-    for burn in burns:
-        state = integrate_coast(mu, state, burn.t_s - now) + np.array([0, 0, 0, *burn.dv_kms])
-        states.append(state)
-        now = burn.t_s
-    return np.array(states)
+def integrate_regularised(mu: float, state: Array, seconds: float) -> Array:
+    """The same in Levi-Civita's variables, z = u² and dt = |z| ds, for a dive past the centre."""
+    r, v = state[:3], state[3:]
+    radius = np.linalg.norm(r)
+    outward = r / radius
+    sideways = v - (v @ outward) * outward
+    along = np.linalg.norm(sideways)
+    half_energy = 0.25 * (v @ v) - 0.5 * mu / radius
+
+    def rates(_: float, now: Array) -> list[complex]:
+        return [now[1], half_energy * now[0], abs(now[0]) ** 2]
+
+    def arrival(_: float, now: Array) -> float:
+        return now[2].real - seconds
+
+    arrival.terminal = True  # type: ignore[attr-defined]
+    start = np.sqrt(radius) * np.array([1.0, 0.5 * complex(v @ outward, along), 0.0])
+    flight = solve_ivp(rates, (0, np.inf), start, "DOP853", events=arrival, rtol=3e-14, atol=1e-14)
+    u, slope, _ = flight.y[:, -1]
+    axes = np.array([outward, sideways / (along or 1.0)])
+    return np.hstack([[z.real, z.imag] @ axes for z in (u * u, 2.0 * slope / u.conjugate())])
+
+
+def flight_faults(mu: float, state: Array, burns: Sequence[Burn]) -> list[str]:
+    """Where a flight from `state` at time zero fails to meet a plan's burns.
+
+    Each leg starts from the plan's own state. Flown in one piece, a plan of many burns would
+    multiply the integrator's error by each of them, and miss however exact it is.
+    """
+    faults, now = [], 0.0
+    for number, burn in enumerate(burns):
+        planned, seconds = np.array([*burn.r_km, *burn.v_kms]), burn.t_s - now
+        miss = _relative_miss(integrate_coast(mu, state, seconds), planned)
+        if not miss < TOLERANCE and seconds > 0.0:
+            miss = _relative_miss(integrate_regularised(mu, state, seconds), planned)
+        if not (seconds >= 0.0 and (miss < TOLERANCE or miss < _rounding_of_a_dive(state))):
+            faults.append(f"it misses the place of burn {number + 1} by {miss:.1e}, relatively")
+        state, now = burn.state_after, burn.t_s
+    return faults
+
+
+def _rounding_of_a_dive(state: Array) -> float:
+    """Aimed almost at the centre, an arc turns by an angle that the last bits of v decide."""
+    r, v = state[:3], state[3:]
+    momentum = max(np.linalg.norm(np.cross(r, v)), 1e-300)
+    return float(min(1e-14 * np.linalg.norm(r) * np.linalg.norm(v) / momentum, 1e-2))
+
+
+def _relative_miss(state: Array, goal: Array) -> float:
+    error, size = np.linalg.norm(np.reshape([state - goal, goal], (2, 2, 3)), axis=2)
+    return float(np.max(error / np.maximum(size, 1.0)))
 
 
 def state_on(mu: float, orbit: Orbit, anomaly: float) -> Array:

@@ -20,7 +20,7 @@ from orbitbench.core.problems.rendezvous import Rendezvous
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
-COMMAND = [sys.executable, "-m", "orbitbench.campaign.cli"]
+COMMAND = [sys.executable, "-P", "-m", "orbitbench.campaign.cli"]
 KEY = ["instance", "algorithm", "run"]
 UNREPEATABLE = ["seconds", "cpu_seconds", "evaluation_seconds", "host"]
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from orbitbench.core.burns import fly_burns, orbit_miss, state_on
+from orbitbench.core.burns import TOLERANCE, flight_faults, orbit_miss, state_on
 from orbitbench.core.errors import InputError
 from orbitbench.core.family import Family, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
@@ -23,7 +23,6 @@ from orbitbench.core.problems.rendezvous.stage import LEAVE
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse, best_two_impulse
 
 MAX_IMPULSES = 1000
-_ORBIT_TOLERANCE = 1e-6
 _TABLE_1 = (11300, 0.2, 40, 275, 280), (32600, 0.5, 50, 270, 265)
 _TABLE_3_LIMITS = (300, 250, 200, 150, 100, 75, 50, 25)
 
@@ -83,9 +82,9 @@ class Rendezvous(Family):
     def refly(self, instance: Row, x: Array) -> Reflight:
         problem = self.build(instance)
         mission, burns = problem.mission, problem.plan(x)
-        states = fly_burns(MU_EARTH, state_on(MU_EARTH, mission.initial, x[LEAVE]), burns)
-        miss = orbit_miss(MU_EARTH, states[-1], mission.final)
-        faults = [] if miss < _ORBIT_TOLERANCE else [f"it misses the final orbit by {miss:.1e}"]
+        faults = flight_faults(MU_EARTH, state_on(MU_EARTH, mission.initial, x[LEAVE]), burns)
+        if not (miss := orbit_miss(MU_EARTH, burns[-1].state_after, mission.final)) < TOLERANCE:
+            faults.append(f"it misses the final orbit by {miss:.1e}, relatively")
         sizes = np.array([burn.size for burn in burns])
         fuel, seconds = float(sizes.sum()), burns[-1].t_s
         excess = float(np.maximum(sizes - mission.limit, 0.0).sum())

@@ -12,8 +12,8 @@ from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import (
     Orbit,
     anomaly_towards,
-    frame_of,
     coast_time,
+    frame_of,
     osculating,
     period,
     state_at,

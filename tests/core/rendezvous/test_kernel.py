@@ -1,12 +1,14 @@
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 
+from orbitbench.core.burns import flight_faults
 from orbitbench.core.fast.vectors import norm
 from orbitbench.core.orbits import MU_EARTH, Orbit, solve_lambert, state_from_elements
 from orbitbench.core.orbits.lambert import speeds_of
-from orbitbench.core.problems.rendezvous import objective
+from orbitbench.core.problems.rendezvous import Rendezvous, objective
 from orbitbench.core.problems.rendezvous.stage import careful_stage, velocity_gap
 from support import integrate, missions, rendezvous
 
@@ -111,3 +113,21 @@ def assert_gradient_matches(problem, population, smoothing):
     for x, gradient in zip(population, slope.gradient * span, strict=True):
         above, below = (problem.slope(x + way * steps, smoothing).smoothed for way in (1, -1))
         assert gradient == pytest.approx((above - below) / 2e-8, abs=2e-5 * abs(gradient).max())
+
+
+@pytest.mark.parametrize("name", missions())
+def test_even_wild_plans_pass_the_reflight(name):
+    instance, problem = rendezvous(name)
+    rng = np.random.default_rng(6)
+    picks = rng.integers(3, size=(3, len(problem.lower)))
+    corners = np.choose(picks, [problem.lower, problem.sample(rng, 3), problem.upper])
+    for x in (*problem.sample(rng, 3), *corners):
+        assert Rendezvous().refly(instance, x).faults == []
+
+
+def test_the_reflight_notices_one_wrong_burn():
+    _, problem = rendezvous("example-300")
+    burns = problem.plan(problem.split.x)
+    start = np.array([*burns[0].r_km, *burns[0].v_kms])
+    burns[4] = dataclasses.replace(burns[4], dv_kms=np.add(burns[4].dv_kms, 1e-5))
+    assert "burn 6" in flight_faults(MU_EARTH, start, burns)[0]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+CAMPAIGN ?= quick
+BIN := .venv/bin
+
+.PHONY: run test lint clean
+
+run: .venv/.has-package
+	$(BIN)/orbitbench run $(CAMPAIGN)
+
+test: .venv/.has-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+# mypy cannot follow the mapping of top-level folders into one namespace, so it gets links.
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/orbitbench
+	for name in campaign core jobs; do ln -sfn ../../../$$name build/typing/orbitbench/$$name; done
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-package: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
