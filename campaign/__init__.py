@@ -4,9 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from orbitbench.campaign.control import Status, cancel, status
+    from orbitbench.campaign.planning import Plan, plan
     from orbitbench.campaign.presets import available, init
     from orbitbench.campaign.running import run
     from orbitbench.campaign.scoring import Scores, score
+    from orbitbench.campaign.submitting import Submitted, submit
     from orbitbench.campaign.verification import Verification, verify
     from orbitbench.core.errors import InputError
     from orbitbench.jobs.spec import ExecutionError
@@ -14,20 +17,30 @@ if TYPE_CHECKING:
 __all__ = [
     "ExecutionError",
     "InputError",
+    "Plan",
     "Scores",
+    "Status",
+    "Submitted",
     "Verification",
     "available",
+    "cancel",
     "init",
+    "plan",
     "run",
     "score",
+    "status",
+    "submit",
     "verify",
 ]
 
 # Loaded on first use, so that a command waits only for the libraries that it needs.
 _HOMES = {
+    "campaign.control": ("Status", "cancel", "status"),
+    "campaign.planning": ("Plan", "plan"),
     "campaign.presets": ("available", "init"),
     "campaign.running": ("run",),
     "campaign.scoring": ("Scores", "score"),
+    "campaign.submitting": ("Submitted", "submit"),
     "campaign.verification": ("Verification", "verify"),
     "core.errors": ("InputError",),
     "jobs.spec": ("ExecutionError",),

@@ -12,9 +12,9 @@ from orbitbench.campaign.checking import check, clean_name
 from orbitbench.campaign.files import file_or_shipped, read_toml
 from orbitbench.campaign.settings import MAX_ALGORITHMS, MAX_RUNS, Campaign, CampaignFile
 from orbitbench.campaign.sheets import read_rows
-from orbitbench.core.errors import InputError, context
+from orbitbench.core.errors import InputError, blamed_on_user, context
 from orbitbench.core.family import Family, Settings
-from orbitbench.jobs.catalogue import find_algorithm, find_family, unknown
+from orbitbench.jobs.catalogue import code_for, find_algorithm, find_family, unknown
 from orbitbench.jobs.spec import Entry, ProblemEntry
 
 
@@ -31,8 +31,8 @@ def load(source: str | os.PathLike[str]) -> Loaded:
     values = read_toml(path)
     with context(path):
         written = check(CampaignFile, {"name": path.stem} | values)
-        problem, family = _problem(written.problem)
-        entries = _entries(written.algorithms, family)
+        problem, family = _problem(written.problem, path.parent)
+        entries = _entries(written.algorithms, family, path.parent)
         instances = written.instances
         if instances.count is not None:
             if family.Ranges is None:
@@ -52,22 +52,23 @@ def load(source: str | os.PathLike[str]) -> Loaded:
     return Loaded(path, campaign, family, inputs)
 
 
-def _problem(table: dict[str, Any]) -> tuple[ProblemEntry, Family]:
+def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family]:
     settings = dict(table)
     name = settings.pop("family", None)
     if not isinstance(name, str):
         raise InputError('[problem] needs the name of a family, as in family = "rendezvous"')
     with context("problem.family"):
-        kind = find_family(name)
+        code = code_for(name, folder)
+        kind = find_family(name, code)
     for key in settings.keys() & CampaignFile.model_fields.keys() - kind.model_fields.keys():
         raise InputError(f"problem: unknown key {key!r}; it belongs above the first [table]")
     family = check(kind, settings, "problem.")
-    return ProblemEntry(name, family.model_dump(mode="json", by_alias=True)), family
+    return ProblemEntry(name, family.plain(), code), family
 
 
-def _entries(items: list[Any], family: Family) -> list[Entry]:
+def _entries(items: list[Any], family: Family, folder: Path) -> list[Entry]:
     with context("algorithms"):
-        entries = [entry for item in items for entry in _sweep(item, family)]
+        entries = [entry for item in items for entry in _sweep(item, family, folder)]
         if len(entries) > MAX_ALGORITHMS:
             raise InputError(f"{len(entries)} are more than the limit of {MAX_ALGORITHMS}")
         for label, count in Counter(entry.label for entry in entries).items():
@@ -76,7 +77,7 @@ def _entries(items: list[Any], family: Family) -> list[Entry]:
     return entries
 
 
-def _sweep(item: Any, family: Family) -> Iterator[Entry]:
+def _sweep(item: Any, family: Family, folder: Path) -> Iterator[Entry]:
     """One entry for each combination of the parameters that are lists."""
     given = dict(item) if isinstance(item, dict) else {"name": item}
     name = given.pop("name", None)
@@ -85,7 +86,8 @@ def _sweep(item: Any, family: Family) -> Iterator[Entry]:
         raise InputError(
             f'{item!r} must be a name, or a table like {{ name = "pso", label = "a" }}'
         )
-    algorithm = find_algorithm(name)
+    code = code_for(name, folder)
+    algorithm = find_algorithm(name, code)
     if reason := algorithm.refusal(family):
         raise InputError(f"{name} {reason}")
     swept = {key: values for key, values in given.items() if isinstance(values, list)}
@@ -93,16 +95,17 @@ def _sweep(item: Any, family: Family) -> Iterator[Entry]:
         raise InputError(
             f"{label}: a sweep of {', '.join(swept)} needs 1 to {MAX_ALGORITHMS} values"
         )
-    model = algorithm.parameters
+    with blamed_on_user(name):
+        model = algorithm.parameters
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
-        parameters = check(model, given | chosen, f"{label}.").model_dump(mode="json")
+        parameters = check(model, given | chosen, f"{label}.").plain()
         suffix = ",".join(f"{key}={value}" for key, value in sorted(chosen.items()))
         try:
             full_label = clean_name(f"{label}[{suffix}]" if swept else label)
         except ValueError as error:
             raise InputError(f"label: {error}") from None
-        yield Entry(name, full_label, parameters)
+        yield Entry(name, full_label, parameters, code)
 
 
 def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Settings | None]:

@@ -1,14 +1,16 @@
 """Compares a campaign with the stored one, and refuses what would alter stored runs."""
 
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from orbitbench.campaign.campaign_file import Loaded
 from orbitbench.campaign.instances import Instance
 from orbitbench.campaign.store import Store
 from orbitbench.core.errors import InputError
-from orbitbench.jobs.catalogue import find_algorithm
-from orbitbench.jobs.spec import RunKey
+from orbitbench.core.family import Settings
+from orbitbench.jobs.catalogue import algorithm_of
+from orbitbench.jobs.spec import Entry, RunKey
 
 
 class _Change(NamedTuple):
@@ -18,20 +20,36 @@ class _Change(NamedTuple):
     remedy: str = ""
 
 
-def refuse_changes(loaded: Loaded, store: Store, stored: set[RunKey]) -> None:
-    """`stored` are the runs that are to stay."""
-    change = next(_changes(loaded, store, stored), None) if stored else None
-    if change is not None:
+def refuse_changes(
+    loaded: Loaded, store: Store, stored: set[RunKey], accepted: Sequence[str]
+) -> None:
+    """`stored` are the runs that are to stay. Edits to the code of `accepted` labels are harmless."""
+    if not stored:
+        return
+    for change in _changes(loaded, store, stored):
         raise InputError(
             f"{loaded.path}: {change.key} is {change.new!r}, but the runs in {store.folder} were "
             f"made with {change.old!r}. Change it back, {change.remedy}or use another --out"
         )
+    problems = store.campaign.problem, loaded.campaign.problem
+    labels = sorted({key.algorithm for key in stored})
+    edits = [(problems[1].family, problems[0].code, problems[1].code, labels)]
+    edits += [(n.label, o.code, n.code, [n.label]) for o, n in _pairs(loaded, store, stored)]
+    for name, old, new, affected in edits:
+        if old and new and old.texts != new.texts and name not in accepted:
+            files = [s.path for module, s in new.sources.items() if s.text != old.texts.get(module)]
+            raise InputError(
+                f"{loaded.path}: {name} was edited ({', '.join(files)}) after runs of it were stored "
+                f"in {store.folder}. Do those runs again with "
+                f"{shlex.join(word for label in affected for word in ('--redo', label))}, or, if "
+                f"the edit cannot change results, keep them with --accept-edit {shlex.quote(name)}"
+            )
 
 
 def reusable_instances(loaded: Loaded, store: Store, stored: set[RunKey]) -> dict[str, Instance]:
     """Those that stored runs rest on keep their derived values to the bit, on any CPU."""
     used = {key.instance for key in stored}
-    untouched = next(_shared_changes(loaded, store), None) is None
+    untouched = not (loaded.campaign.problem.code or any(_shared_changes(loaded, store)))
     return {
         name: row
         for name, row in store.instances.items()
@@ -51,10 +69,8 @@ def _shared_changes(loaded: Loaded, store: Store) -> Iterator[_Change]:
     if old.problem.family != new.problem.family:
         yield _Change("problem.family", old.problem.family, new.problem.family)
         return
-    # A setting that is newer than the stored campaign had its default there.
-    fields = type(loaded.family).model_fields
-    defaults = {field.alias or key: field.default for key, field in fields.items()}
-    yield from _differences("problem.", defaults | old.problem.settings, new.problem.settings)
+    before = _with_defaults(type(loaded.family), old.problem.settings, new.problem.settings)
+    yield from _differences("problem.", before, new.problem.settings)
 
 
 def _input_changes(loaded: Loaded, store: Store, name: str) -> Iterator[_Change]:
@@ -62,7 +78,7 @@ def _input_changes(loaded: Loaded, store: Store, name: str) -> Iterator[_Change]
         return
     row, inputs = store.instances[name], loaded.inputs[name]
     if inputs is not None:
-        new = inputs.model_dump(mode="json", by_alias=True)
+        new = inputs.plain()
         yield from _differences(f"instance {name!r}: ", {key: row.get(key) for key in new}, new)
     elif name not in store.manifest.drawn:
         yield _Change(f"instance {name!r}", "a listed instance", "drawn by instances.count")
@@ -84,15 +100,26 @@ def _changes(loaded: Loaded, store: Store, stored: set[RunKey]) -> Iterator[_Cha
             before, after = (getattr(c.budget, key) or "the default" for c in (old, new))
             yield _Change(f"budget.{key}", before, after)
 
+    for was, entry in _pairs(loaded, store, stored):
+        remedy = f"give it a new label, redo its runs with --redo {shlex.quote(entry.label)}, "
+        prefix = f"algorithms: {entry.label}."
+        if was.name != entry.name:
+            yield _Change(prefix + "name", was.name, entry.name, remedy)
+        before = _with_defaults(algorithm_of(entry).parameters, was.parameters, entry.parameters)
+        for change in _differences(prefix, before, entry.parameters):
+            yield change._replace(remedy=remedy)
+
+
+def _pairs(loaded: Loaded, store: Store, stored: set[RunKey]) -> list[tuple[Entry, Entry]]:
+    """The old and new entry of each algorithm that has stored runs."""
     labels = {key.algorithm for key in stored}
-    entries = {e.label: e for e in (*store.manifest.dropped_algorithms, *old.algorithms)}
-    for entry in new.algorithms:
-        if entry.label in labels and (was := entries.get(entry.label)):
-            remedy = f"give it a new label, redo its runs with --redo {entry.label!r}, "
-            prefix = f"algorithms: {entry.label}."
-            if was.name != entry.name:
-                yield _Change(prefix + "name", was.name, entry.name, remedy)
-            fields = find_algorithm(entry.name).parameters.model_fields
-            parameters = {key: field.default for key, field in fields.items()} | was.parameters
-            for change in _differences(prefix, parameters, entry.parameters):
-                yield change._replace(remedy=remedy)
+    old = {e.label: e for e in (*store.manifest.dropped_algorithms, *store.campaign.algorithms)}
+    return [(old[e.label], e) for e in loaded.campaign.algorithms if e.label in labels & old.keys()]
+
+
+def _with_defaults(
+    model: type[Settings], old: dict[str, Any], new: dict[str, Any]
+) -> dict[str, Any]:
+    """A setting that is newer than the stored campaign had its default there."""
+    defaults = {field.alias or key: field.default for key, field in model.model_fields.items()}
+    return {key: defaults[key] for key in new.keys() & defaults.keys()} | old

@@ -1,7 +1,8 @@
 """The command line. Exit status: 0 done, 1 a run or check failed, 2 bad input, 130 interrupted."""
 
-import errno
+import dataclasses
 import io
+import json
 import signal
 import sys
 from importlib import metadata
@@ -12,6 +13,7 @@ import typer
 from typer import Argument, Option
 
 from orbitbench import campaign as api
+from orbitbench.campaign.exits import explained
 
 app = typer.Typer(
     add_completion=False,
@@ -28,6 +30,12 @@ Redo = Annotated[
     list[str] | None,
     Option(metavar="LABEL", help="Set aside this algorithm's runs, and do them again."),
 ]
+AcceptEdit = Annotated[
+    list[str] | None,
+    Option(metavar="LABEL", help="Keep the runs of own code that was edited harmlessly."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+_SLURM = Option(metavar="PROFILE", help="A profile file, or a shipped profile's name.")
 _FAULTS_SHOWN = 30
 
 
@@ -57,13 +65,97 @@ def run(
     campaign: Source,
     out: Out = None,
     workers: Annotated[int | None, Option(help="Processes here.  [default: one a core]")] = None,
+    slurm: Annotated[str | None, _SLURM] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     redo: Redo = None,
+    accept_edit: AcceptEdit = None,
 ) -> None:
     """Do the runs that are not yet stored, then score."""
-    scores = api.run(campaign, out, workers=workers, scheduler=scheduler, redo=redo or ())
+    scores = api.run(
+        campaign,
+        out,
+        workers=workers,
+        slurm=slurm,
+        scheduler=scheduler,
+        redo=redo or (),
+        accept_edit=accept_edit or (),
+    )
     _show(scores)
     raise typer.Exit(int(scores.partial))
+
+
+@app.command()
+def submit(
+    campaign: Source,
+    slurm: Annotated[str, _SLURM],
+    out: Out = None,
+    wait: Annotated[
+        bool, Option("--wait", help="Stay until it ends, and show its scores.")
+    ] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only print the job scripts.")] = False,
+    redo: Redo = None,
+    accept_edit: AcceptEdit = None,
+) -> None:
+    """Hand a campaign to SLURM, so that you can log out."""
+    result = api.submit(
+        campaign,
+        slurm,
+        out,
+        wait=wait,
+        dry_run=dry_run,
+        redo=redo or (),
+        accept_edit=accept_edit or (),
+    )
+    if dry_run:
+        print(
+            *(f"# ---- {role} job ----\n{text}" for role, text in result.scripts.items()), sep="\n"
+        )
+    elif result.scores is None:
+        print(result.job_id)
+    else:
+        _show(result.scores)
+        raise typer.Exit(int(result.scores.partial))
+
+
+@app.command()
+def plan(
+    campaign: Source, slurm: Annotated[str | None, _SLURM] = None, as_json: Json = False
+) -> None:
+    """Estimate core-hours and the longest run, from short runs here."""
+    from orbitbench.campaign.progress import duration, say
+
+    result = api.plan(campaign, slurm)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(result)))
+    else:
+        print(f"{result.runs} runs, at most {result.evaluations:,} evaluations")
+        print(f"{result.core_hours:.3g} core-hours, longest run {duration(result.longest_run_s)}")
+        for label, hours in result.core_hours_by_algorithm.items():
+            print(f"  {label:<16} {hours:.3g}")
+    for warning in result.warnings:
+        say(f"warning: {warning}")
+
+
+@app.command()
+def status(folder: Folder, as_json: Json = False) -> None:
+    """Show how far a campaign is."""
+    from orbitbench.campaign.progress import duration
+
+    now = api.status(folder)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(now)))
+        return
+    state = "active" if now.active else "finished" if now.done == now.total else "not running"
+    left = "" if now.seconds_left is None else f", about {duration(now.seconds_left)} left"
+    print(f"{now.done} of {now.total} runs done, {now.failed} failed: {state}{left}")
+    print(f"Jobs: {now.queued_jobs} queued, {now.running_jobs} running")
+    print(f"Logs: {now.logs}", *now.notes, sep="\n")
+
+
+@app.command()
+def cancel(folder: Folder) -> None:
+    """Stop a campaign and cancel its jobs. Finished runs stay."""
+    print(f"Stopped; {api.cancel(folder)} job(s) cancelled.")
 
 
 @app.command()
@@ -80,6 +172,8 @@ def verify(folder: Folder) -> None:
         print(fault)
     verdict = "all verified" if result.passed else f"FAILED, with {len(result.faults)} fault(s)"
     print(f"{result.solutions} solutions of {result.runs} runs: {verdict}")
+    if not result.independent:
+        print("This family has no second model, so its own cost function was the judge.")
     raise typer.Exit(int(not result.passed))
 
 
@@ -95,13 +189,8 @@ def init(
     preset: Annotated[str, Argument(metavar="PRESET")],
     out: Annotated[Path | None, Option(metavar="FILE", help="[default: PRESET.toml]")] = None,
 ) -> None:
-    """Copy a preset to a file, for editing."""
+    """Copy a preset or a profile to a file, for editing."""
     print(f"Wrote {api.init(preset, out)}")
-
-
-def _fail(message: object, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
-    sys.exit(status)
 
 
 def main() -> None:
@@ -111,21 +200,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="orbitbench")
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except api.InputError as error:
-        _fail(error, 2)
-    except api.ExecutionError as error:
-        _fail(error, 1)
-    except OSError as error:
-        place = f" at {error.filename}" if error.filename else ""
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            _fail(
-                f"the disk is full{place} ({error.strerror}). What is stored is sound: free some "
-                "space, then repeat the command",
-                1,
-            )
-        _fail(f"{error.strerror or error}{place}", 2 if error.filename else 1)
+    except (Exception, KeyboardInterrupt) as error:
+        message, code = explained(error)
+        if message:
+            print(f"error: {message}", file=sys.stderr)
+        sys.exit(code)
 
 
 if __name__ == "__main__":

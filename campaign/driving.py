@@ -13,14 +13,13 @@ from typing import Any
 from orbitbench.campaign import records
 from orbitbench.campaign.files import write_atomically
 from orbitbench.campaign.lock import Lease
-from orbitbench.campaign.progress import Forecast, Progress, say
-from orbitbench.campaign.store import PRIVATE, Store
+from orbitbench.campaign.progress import Forecast, Progress, duration, say
+from orbitbench.campaign.store import PRIVATE, PULSE, Store
 from orbitbench.jobs.backend import Backend
 from orbitbench.jobs.catalogue import family_of
 from orbitbench.jobs.driver import Driver, Result
-from orbitbench.jobs.spec import RunSpec
+from orbitbench.jobs.spec import Outcome, RunKey, RunSpec
 
-PULSE = "pulse.json"  # what a live driver tells `status`
 _FLUSH_SECONDS = 4.0
 _FLUSH_ROWS = 5000
 _FAILURES_SAID = 10
@@ -85,51 +84,72 @@ def pending_runs(store: Store) -> list[RunSpec]:
     return [spec for spec in store.specs() if spec.key not in done]
 
 
-def drive(
-    store: Store, lease: Lease, pending: list[RunSpec], backend: Callable[[], Backend]
-) -> None:
-    """Raises `KeyboardInterrupt` if it is stopped, once all that has finished is stored."""
-    recorder, forecast, limits = Recorder(store, lease), Forecast(pending), store.campaign.execution
-    done, failed = store.total - len(pending), 0
+class Shift:
+    """One driver's time on a campaign."""
 
-    def note(result: Result) -> None:
-        nonlocal done, failed
+    def __init__(self, store: Store, lease: Lease, pending: list[RunSpec]) -> None:
+        self._store, self._lease, self._pending = store, lease, pending
+        self._recorder, self._forecast = Recorder(store, lease), Forecast(pending)
+        self.finished = 0
+        self.failed: list[RunKey] = []
+        self.cut_short: list[tuple[RunSpec, float]] = []  # with the seconds that each had run
+        self.had_workers = False
+
+    @property
+    def complete(self) -> bool:
+        return self.finished + len(self.failed) == len(self._pending)
+
+    def work(self, backend: Callable[[], Backend]) -> None:
+        """Until every run has ended or the lease says stop. What has finished is then stored."""
+        if not self._pending:
+            return
+        limits, stop = self._store.campaign.execution, self._lease.stop
+        with stop_on_signals(stop), backend() as (client, pool), Progress() as progress:
+            driver = Driver(client, pool, self._pending, limits.attempts, limits.time_limit_s)
+            try:
+                with contextlib.closing(driver.results(stop)) as batches:
+                    next_look = 0.0
+                    for results in batches:
+                        for result in results:
+                            self._note(result)
+                        if time.monotonic() > next_look or self.complete:
+                            next_look = time.monotonic() + 0.25
+                            self._look(driver, progress, pool.remark)
+            finally:
+                self._recorder.flush()
+                (self._store.folder / PRIVATE / PULSE).unlink(missing_ok=True)
+
+    def give_up(self, spec: RunSpec, error: str) -> None:
+        self._note(Result(spec, Outcome(error=error), final=True))
+        self._recorder.flush()
+
+    def _note(self, result: Result) -> None:
         spec, outcome = result.spec, result.outcome
-        recorder.add(spec, outcome.record, outcome.error)
+        self._recorder.add(spec, outcome.record, outcome.error)
         if result.final:
-            forecast.drop(spec)
+            self._forecast.drop(spec)
         if outcome.record is not None:
-            done += 1
-            forecast.learn(spec, outcome.seconds)
-        elif result.final and (failed := failed + 1) <= _FAILURES_SAID:
-            say(f"Failed: {spec.key}: {outcome.error.splitlines()[0]}")
+            self.finished += 1
+            self._forecast.learn(spec, outcome.seconds)
+        elif result.final:
+            self.failed.append(spec.key)
+            if len(self.failed) <= _FAILURES_SAID:
+                say(f"Failed: {spec.key}: {outcome.error.splitlines()[0]}")
 
-    with (
-        stop_on_signals(lease.stop),
-        backend() as (client, pool),
-        Progress(store.total) as progress,
-    ):
-        driver = Driver(client, pool, pending, limits.attempts, limits.time_limit_s)
-        try:
-            with contextlib.closing(driver.results(lease.stop)) as batches:
-                next_look = 0.0
-                for results in batches:
-                    for result in results:
-                        note(result)
-                    if time.monotonic() < next_look and done + failed < store.total:
-                        continue
-                    next_look = time.monotonic() + 0.25
-                    left = forecast.seconds_left(driver.running_for(), driver.cores)
-                    progress.show(done, failed, forecast.share_done, driver.cores, left)
-                    if recorder.due:
-                        recorder.flush()
-                        pulse = json.dumps({"seconds_left": left, "cores": driver.cores})
-                        write_atomically(store.folder / PRIVATE / PULSE, pulse.encode())
-        finally:
-            recorder.flush()
-            (store.folder / PRIVATE / PULSE).unlink(missing_ok=True)
-    if done + failed < store.total:
-        say(
-            f"Stopped with {done} of {store.total} runs stored. The same command goes on from here."
-        )
-        raise KeyboardInterrupt
+    def _look(self, driver: Driver, progress: Progress, remark: str) -> None:
+        total, running = self._store.total, driver.running_for()
+        self.had_workers |= driver.cores > 0
+        if not self._lease.stop.is_set():
+            self.cut_short = running
+        left = self._forecast.seconds_left(running, driver.cores)
+        parts = [f"{total - len(self._pending) + self.finished}/{total} runs"]
+        parts += [f"{len(self.failed)} failed"] if self.failed else []
+        if not self.complete:
+            cores = f"on {driver.cores} core{'s' * (driver.cores > 1)}"
+            parts += [cores] if driver.cores else ["waiting for workers", remark]
+            parts += [] if left is None else [f"about {duration(left)} left"]
+        progress.show(self._forecast.share_done, parts, self.complete)
+        if self._recorder.due:
+            self._recorder.flush()
+            pulse = json.dumps({"seconds_left": left, "cores": driver.cores})
+            write_atomically(self._store.folder / PRIVATE / PULSE, pulse.encode())

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
 
-from orbitbench.campaign import records
+from orbitbench.campaign import records, sites
 from orbitbench.campaign.campaign_file import Loaded
 from orbitbench.campaign.changes import refuse_changes, reusable_instances
 from orbitbench.campaign.files import DRAFT_PREFIX, plain_name
@@ -15,8 +15,10 @@ from orbitbench.campaign.instances import Instance, prepare
 from orbitbench.campaign.lock import Lease
 from orbitbench.campaign.progress import say
 from orbitbench.campaign.store import MANIFEST, PRIVATE, Manifest, Store, require_usable
+from orbitbench.campaign.trial import try_out
 from orbitbench.core.errors import InputError
 from orbitbench.jobs.catalogue import unknown
+from orbitbench.jobs.cluster.commands import SlurmError
 
 _PACKAGES = ("orbitbench", "numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "dask")
 _MORE_PACKAGES = ("distributed", "moocore", "cma", "pygmo", "pymoo")
@@ -27,33 +29,51 @@ def output_folder(loaded: Loaded, out: str | os.PathLike[str] | None) -> Path:
 
 
 @contextlib.contextmanager
-def enrolled(loaded: Loaded, folder: Path, redo: Sequence[str]) -> Iterator[tuple[Store, Lease]]:
+def enrolled(
+    loaded: Loaded, folder: Path, redo: Sequence[str], accept_edit: Sequence[str]
+) -> Iterator[tuple[Store, Lease]]:
     """The updated store, under its lease. Bad input is found before anything is written."""
     labels = [entry.label for entry in loaded.campaign.algorithms]
-    for label in set(redo) - set(labels):
-        raise InputError(f"--redo: {unknown('label', label, labels)}")
+    redo = _known("--redo", redo, labels)
+    accept_edit = _known("--accept-edit", accept_edit, [*labels, loaded.campaign.problem.family])
     require_usable(folder)
-    instances = None if (folder / MANIFEST).exists() else prepare(loaded, {})
+    sites.refuse_if_submitted(folder)
+    instances = None
+    if not (folder / MANIFEST).exists():
+        instances = prepare(loaded, {})
+        try_out(loaded, instances, set())
     try:
         (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
     except (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError) as error:
         raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
     with Lease(folder / PRIVATE) as lease:
         if instances is None or (folder / MANIFEST).exists():
-            store = _update(loaded, Store(folder), redo)
+            store = _update(loaded, Store(folder), redo, accept_edit)
         else:
             store = Store.write(folder, _manifest(loaded), instances)
         for draft in (*folder.glob(f"{DRAFT_PREFIX}*"), *folder.glob(f"[rf]*/{DRAFT_PREFIX}*")):
             draft.unlink(missing_ok=True)
+        if sites.submission_of(folder) is not None:
+            with contextlib.suppress(SlurmError):  # the folder may have come home from the cluster
+                sites.clear_jobs(folder)
+            sites.forget_submission(folder)
         yield store, lease
 
 
-def _update(loaded: Loaded, old: Store, redo: Sequence[str]) -> Store:
+def _known(flag: str, given: Sequence[str], names: list[str]) -> list[str]:
+    chosen = [given] if isinstance(given, str) else list(given)
+    for name in set(chosen) - set(names):
+        raise InputError(f"{flag}: {unknown('label', name, names)}")
+    return chosen
+
+
+def _update(loaded: Loaded, old: Store, redo: Sequence[str], accept_edit: Sequence[str]) -> Store:
     contents = old.read([])
     stored = {key for key in (*contents.keys, *contents.outside) if key.algorithm not in redo}
-    refuse_changes(loaded, old, stored)
+    refuse_changes(loaded, old, stored, accept_edit)
     known = reusable_instances(loaded, old, stored)
     instances: dict[str, Instance] = {row["instance"]: row for row in prepare(loaded, known)}
+    try_out(loaded, list(instances.values()), stored)
     instances |= {name: row for name, row in known.items() if name not in instances}
 
     manifest, labels = _manifest(loaded), {entry.label for entry in loaded.campaign.algorithms}

@@ -58,8 +58,8 @@ class Forecast:
 
 
 class Progress:
-    def __init__(self, total: int) -> None:
-        self._total, self._began, self._next_line = total, time.monotonic(), 0.0
+    def __init__(self) -> None:
+        self._began, self._next_line = time.monotonic(), 0.0
         self._bar: Bar | None = None
         if sys.stderr is not None and sys.stderr.isatty():
             columns = BarColumn(), TextColumn("{task.description}", markup=False)
@@ -76,17 +76,11 @@ class Progress:
             with contextlib.suppress(OSError):
                 self._bar.stop()
 
-    def show(self, done: int, failed: int, share: float, cores: int, left: float | None) -> None:
-        over = done + failed == self._total
-        parts = [f"{share:.0%}", f"{done}/{self._total} runs"] + [f"{failed} failed"] * bool(failed)
+    def show(self, share: float, parts: list[str], over: bool) -> None:
         elapsed = time.monotonic() - self._began
-        if over:
-            parts.append(f"took {duration(elapsed)}")
-        else:
-            parts.append(f"on {cores} core{'s' * (cores > 1)}" if cores else "waiting for workers")
-            parts += [] if left is None else [f"about {duration(left)} left"]
+        line = ", ".join(filter(None, [f"{share:.0%}", *parts, over * f"took {duration(elapsed)}"]))
         if self._bar is not None:
-            self._bar.update(self._task, completed=share, description=", ".join(parts))
+            self._bar.update(self._task, completed=share, description=line)
         elif elapsed >= self._next_line or over:
-            say(", ".join(parts))
+            say(line)
             self._next_line = elapsed + min(max(5.0, elapsed / 5), 300.0)

@@ -2,16 +2,20 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from orbitbench.campaign import sites
 from orbitbench.campaign.campaign_file import load
-from orbitbench.campaign.driving import drive, pending_runs
+from orbitbench.campaign.driving import Shift, pending_runs
 from orbitbench.campaign.enrolment import enrolled, output_folder
 from orbitbench.campaign.progress import say
 from orbitbench.campaign.scoring import Scores, score
-from orbitbench.core.errors import InputError
-from orbitbench.jobs.backend import Backend, existing_scheduler
+from orbitbench.core.errors import InputError, context
+from orbitbench.jobs.backend import existing_scheduler
+from orbitbench.jobs.cluster import tls
+from orbitbench.jobs.cluster.backends import scheduler_host, worker_jobs
+from orbitbench.jobs.cluster.scripts import Site, worker_script
 from orbitbench.jobs.local import local_cluster
 
 MAX_WORKERS = 1024
@@ -22,31 +26,49 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
+    slurm: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     redo: Sequence[str] = (),
+    accept_edit: Sequence[str] = (),
 ) -> Scores:
     """Do the runs of a campaign file or preset that `out` lacks, then score it.
 
-    `redo` names algorithms whose stored runs are to be set aside and done again. Raises
+    `redo` names algorithms whose stored runs are to be set aside and done again, and
+    `accept_edit` those whose runs stay although their code was edited. Raises
     `InputError` before any work, `ExecutionError` if the work cannot go on, and
     `KeyboardInterrupt` if it is stopped. Whatever has finished stays stored.
     """
+    if sum(choice is not None for choice in (workers, slurm, scheduler)) > 1:
+        raise InputError("choose only one of --workers, --slurm and --scheduler")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
     loaded = load(campaign)
     folder = output_folder(loaded, out)
-    backend = _backend(folder, workers, scheduler)
-    with enrolled(loaded, folder, [redo] if isinstance(redo, str) else redo) as (store, lease):
+    site = None if slurm is None else _site(slurm, folder)
+    with enrolled(loaded, folder, redo, accept_edit) as (store, lease):
+        backend = functools.partial(local_cluster, workers, folder / "logs")
+        if scheduler is not None:
+            backend = functools.partial(existing_scheduler, scheduler)
+        elif site is not None:
+            tls.make_keys(site.private)
+            sites.Submission(profile=site.profile).save(folder)
+            backend = functools.partial(worker_jobs, site)
         pending = pending_runs(store)
         say(f"{store.campaign.name}: {len(pending)} of {store.total} runs to do, in {folder}")
-        if pending:
-            drive(store, lease, pending, backend)
+        shift = Shift(store, lease, pending)
+        shift.work(backend)
+        if site is not None:
+            sites.clear_jobs(folder)
+        if not shift.complete:
+            done = store.total - len(pending) + shift.finished
+            say(f"Stopped with {done} of {store.total} runs stored. The same command resumes.")
+            raise KeyboardInterrupt
         return score(folder)
 
 
-def _backend(folder: Path, workers: int | None, scheduler: str | None) -> Callable[[], Backend]:
-    if workers is not None and scheduler is not None:
-        raise InputError("choose one of --workers and --scheduler")
-    if scheduler is not None:
-        return functools.partial(existing_scheduler, scheduler)
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
-    return functools.partial(local_cluster, workers, folder / "logs")
+def _site(slurm: str | os.PathLike[str], folder: Path) -> Site:
+    site = sites.site_of(sites.load_profile(slurm), folder)
+    with context(slurm):
+        scheduler_host(site.profile.interface)
+    sites.rehearse(slurm, folder, worker_script(site))
+    return site

@@ -79,7 +79,9 @@ class ExecutionSettings(Settings):
 
 
 class ScoreSettings(Settings):
-    gamma_thresholds: Annotated[list[Share], Field(min_length=1)] = Field([0.01, 0.05, 0.1, 0.25])
+    gamma_thresholds: Annotated[list[Share], Field(min_length=1)] = Field(
+        default=[0.01, 0.05, 0.1, 0.25]
+    )
     success_gamma: Share = 0.05
     mconv_threshold: NonNegative = 0.35
     mspr_threshold: NonNegative = 1.25

@@ -22,6 +22,7 @@ from orbitbench.jobs.spec import Entry, RunKey, RunSpec
 
 FORMAT = 1
 PRIVATE = ".orbitbench"  # locks, keys and job scripts: nothing that results depend on
+PULSE = "pulse.json"  # in there: what a live driver tells `status`
 MANIFEST, INSTANCES = "campaign.json", "instances.parquet"
 
 

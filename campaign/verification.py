@@ -29,6 +29,7 @@ class Verification:
     runs: int
     solutions: int
     faults: list[str]
+    independent: bool  # false for a user's own family, which is only evaluated again
 
     @property
     def passed(self) -> bool:
@@ -58,7 +59,7 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
         if time.monotonic() > next_line:
             say(f"verified {number + 1}/{len(contents.keys)} runs")
             next_line = time.monotonic() + _PROGRESS_SECONDS
-    return Verification(len(contents.keys), solutions, faults)
+    return Verification(len(contents.keys), solutions, faults, family.independent_check)
 
 
 def _record_faults(spec: RunSpec, row: dict[str, Any]) -> Iterator[str]:

@@ -1,7 +1,10 @@
 """The error that users are meant to read."""
 
 import contextlib
+import sysconfig
+import traceback
 from collections.abc import Iterator
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -15,3 +18,25 @@ def context(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+@contextlib.contextmanager
+def blamed_on_user(what: str) -> Iterator[None]:
+    """Turn whatever a user's own code raises into an `InputError` that names the line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{what} raised {one_line(error)}") from None
+
+
+def one_line(error: BaseException) -> str:
+    """The error, with the last line outside any library that led to it."""
+    ours = (str(Path(__file__).parents[1] / name) + "/" for name in ("core", "jobs"))
+    libraries = (*ours, sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)
+    ]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"

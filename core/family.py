@@ -1,5 +1,6 @@
 """A family: a kind of problem, with its instances, its paper's budget and its independent check."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,23 @@ class Settings(BaseModel):
     """Values that a user writes: checked, frozen, and with no unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON values. A default that has no such form is left out, and so stays a default."""
+        odd = {
+            key for key, value in self if key not in self.model_fields_set and not _is_plain(value)
+        }
+        return self.model_dump(mode="json", by_alias=True, exclude=odd)
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return (
+        math.isfinite(value)
+        if type(value) is float
+        else type(value) in (bool, int, str, type(None))
+    )
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
@@ -47,10 +65,11 @@ class Reflight:
 class Family(Settings):
     """The fields of a subclass are the settings under `[problem]`."""
 
-    summary: ClassVar[str]
+    summary: ClassVar[str] = ""
     Inputs: ClassVar[type[Settings]] = Settings  # the columns of an instance file
     Ranges: ClassVar[type[Settings] | None] = None  # the generator's settings, if it has one
-    figures: ClassVar[dict[str, type]] = {}  # run columns, from `Problem.figures`
+    figures: ClassVar[dict[str, Any]] = {}  # types of the run columns from `Problem.figures`
+    independent_check: ClassVar[bool] = True  # whether `refly` has a model of its own
 
     @property
     def objective_names(self) -> tuple[str, ...]:
@@ -71,7 +90,7 @@ class Family(Settings):
 
     def instance(self, name: str, inputs: Settings) -> dict[str, Any]:
         """A prepared instance: its row of `instances.parquet`."""
-        row = {"instance": name, "dimension": 0} | inputs.model_dump(mode="json", by_alias=True)
+        row = {"instance": name, "dimension": 0} | inputs.plain()
         row |= self.prepare(inputs)
         return row | {"dimension": len(self.build(row).lower)}
 

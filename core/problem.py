@@ -49,6 +49,7 @@ class Problem(ABC):
     upper: Array
     objectives: int = 1
     gradient_cost: int | None = None  # evaluations charged for `slope`, where it is offered
+    reference_objective: float | None = None  # how a family that is one function states J*
 
     @abstractmethod
     def evaluate(self, population: Array) -> Evaluation:

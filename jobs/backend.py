@@ -26,6 +26,7 @@ class Pool:
     """Keeps workers coming. This one leaves that to somebody else."""
 
     walltime: float = math.inf  # seconds that a worker lives at most
+    remark: str = ""  # why there are no workers yet
 
     def tend(self, demand: Demand) -> None:
         """Called twice a second. Raises if workers cannot be had."""
@@ -35,7 +36,8 @@ Backend = contextlib.AbstractContextManager[tuple[Client, Pool]]
 
 # No dashboard; the status pages that Dask serves regardless stay on loopback.
 PRIVATE_PAGES = "127.0.0.1:0"
-WORKER_FLAGS = ("--no-dashboard", "--dashboard-address", PRIVATE_PAGES)
+WORKER_FLAGS = ("--no-dashboard", f"--dashboard-address={PRIVATE_PAGES}")
+CONNECT_SECONDS = 20  # a worker that cannot reach its scheduler ends after this
 # Dask's sampling profiler would wake every worker a hundred times a second.
 WORKER_SETTINGS = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
@@ -64,13 +66,13 @@ def _quiet_dask() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def own_scheduler(**network: Any) -> Iterator[Client]:
+def own_scheduler(port: int = 0, **network: Any) -> Iterator[Client]:
     """A scheduler inside the driver, with no workers yet."""
     with (
         _quiet_dask(),
         LocalCluster(
             n_workers=0,
-            scheduler_port=0,
+            scheduler_port=port,
             dashboard_address=PRIVATE_PAGES,
             scheduler_kwargs={"dashboard": False},
             silence_logs=False,

@@ -2,37 +2,64 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
+from orbitbench.core.adapters import require_extra
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.algorithm import Algorithm
-from orbitbench.core.errors import InputError
+from orbitbench.core.algorithms.peers import PEERS
+from orbitbench.core.errors import InputError, blamed_on_user
 from orbitbench.core.family import Family
+from orbitbench.core.own_problem import family_from
 from orbitbench.core.problems import FAMILIES
-from orbitbench.jobs.spec import ProblemEntry
+from orbitbench.jobs.own_code import load_code, read_code
+from orbitbench.jobs.spec import Code, Entry, ProblemEntry
+
+_own_families: dict[tuple[str, str], type[Family]] = {}
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the nearest one that does."""
     known = list(known)
-    nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
-    if nearest:
+    if nearest := difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5):
         return f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?"
-    return f"unknown {kind} {name!r}; " + (
-        f"choose from {', '.join(known)}" if known else "none exist"
-    )
+    choices = f"choose from {', '.join(known[:20])}" if known else "there are none"
+    return f"unknown {kind} {name!r}; {choices}"
 
 
-def find_family(name: str) -> type[Family]:
-    if name not in FAMILIES:
-        raise InputError(unknown("family", name, FAMILIES))
-    return FAMILIES[name]
+def code_for(name: str, folder: Path) -> Code | None:
+    """The user's own code that a name points to, if it does."""
+    library, colon, _ = name.partition(":")
+    own = colon and library not in {peer.library for peer in PEERS.values()}
+    return read_code(name, folder) if own else None
+
+
+def find_family(name: str, code: Code | None = None) -> type[Family]:
+    if code is None:
+        if name not in FAMILIES:
+            raise InputError(unknown("family", name, FAMILIES))
+        return FAMILIES[name]
+    found, key = load_code(code), (code.identity, code.attribute)
+    if key not in _own_families:
+        with blamed_on_user(name):
+            _own_families[key] = family_from(found)
+    return _own_families[key]
 
 
 def family_of(problem: ProblemEntry) -> Family:
-    return find_family(problem.family)(**problem.settings)
+    return find_family(problem.family, problem.code)(**problem.settings)
 
 
-def find_algorithm(name: str) -> Algorithm:
-    if name not in ALGORITHMS:
-        raise InputError(unknown("algorithm", name, ALGORITHMS))
-    return ALGORITHMS[name]
+def find_algorithm(name: str, code: Code | None = None) -> Algorithm:
+    if code is not None:
+        return Algorithm(load_code(code), objectives=(1, 2))
+    algorithm = ALGORITHMS.get(name) or PEERS.get(name)
+    if algorithm is None:
+        raise InputError(unknown("algorithm", name, ALGORITHMS | PEERS))
+    if algorithm.library is not None:
+        require_extra(algorithm.library)
+    return algorithm
+
+
+def algorithm_of(entry: Entry) -> Algorithm:
+    return find_algorithm(entry.name, entry.code)

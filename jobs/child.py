@@ -8,6 +8,7 @@ import threading
 import traceback
 from multiprocessing.connection import Connection
 
+from orbitbench.core.errors import one_line
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.jobs.one_run import execute
 from orbitbench.jobs.slot import Notice
@@ -18,9 +19,10 @@ def attempt(spec: RunSpec) -> Outcome:
     began = search_clock()
     try:
         record = execute(spec)
-    except (Exception, SystemExit) as error:
-        summary = f"{type(error).__name__}: {error}"
-        return Outcome(error=f"{summary}\n{traceback.format_exc()}", seconds=search_clock() - began)
+    except BaseException as error:
+        return Outcome(
+            error=f"{one_line(error)}\n{traceback.format_exc()}", seconds=search_clock() - began
+        )
     return Outcome(record, seconds=search_clock() - began)
 
 

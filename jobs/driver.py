@@ -154,6 +154,8 @@ class Driver:
             return self._lose(task)
         except ModuleNotFoundError as error:
             raise ExecutionError(f"worker {task.place[0]} lacks a package: {error}") from None
+        if not outcomes and resume:  # the worker is shutting down
+            return self._lose(task)
         del self._tasks[task.place]
         task.future.release()
         rest = task.specs[len(outcomes) :]

@@ -13,7 +13,14 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 from distributed import Client
 
-from orbitbench.jobs.backend import WORKER_FLAGS, WORKER_SETTINGS, Demand, Pool, own_scheduler
+from orbitbench.jobs.backend import (
+    CONNECT_SECONDS,
+    WORKER_FLAGS,
+    WORKER_SETTINGS,
+    Demand,
+    Pool,
+    own_scheduler,
+)
 from orbitbench.jobs.slot import ONE_THREAD
 from orbitbench.jobs.spec import ExecutionError
 
@@ -28,7 +35,7 @@ def worker_command(address: str, threads: int, python: str = sys.executable) -> 
         f"--nthreads={threads}",
         "--no-nanny",
         "--memory-limit=0",
-        "--death-timeout=30",
+        f"--death-timeout={CONNECT_SECONDS}",
     ]
 
 

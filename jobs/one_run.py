@@ -1,8 +1,10 @@
 """One run, from its specification to its record."""
 
 import contextlib
+import dataclasses
 import functools
 import platform
+import random
 import socket
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +17,7 @@ from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.fronts import thin
 from orbitbench.core.meter import Meter, RunOver, Tally
 from orbitbench.core.problem import Budget, Problem
-from orbitbench.jobs.catalogue import family_of, find_algorithm
+from orbitbench.jobs.catalogue import algorithm_of, family_of
 from orbitbench.jobs.spec import RunSpec
 
 FRONT_POINTS = 200
@@ -23,11 +25,15 @@ FRONT_POINTS = 200
 
 def execute(spec: RunSpec) -> dict[str, Any]:
     """Run an algorithm on an instance, and return its row of `runs/`."""
+    # For code that draws from the global generators.
+    random.seed(spec.seed)
+    np.random.seed(spec.seed % 2**32)
     problem = family_of(spec.problem).build(spec.instance)
-    algorithm, parameters = find_algorithm(spec.entry.name), spec.entry.parameters
-    meter = Meter(
-        problem, algorithm.fit(problem, Budget(*spec.budget), parameters), spec.start_seed
-    )
+    algorithm, parameters = algorithm_of(spec.entry), spec.entry.parameters
+    budget = algorithm.fit(problem, Budget(*spec.budget), parameters)
+    if spec.cut_off is not None:
+        budget = dataclasses.replace(budget, evaluations=min(budget.limit, spec.cut_off))
+    meter = Meter(problem, budget, spec.start_seed)
     rng = np.random.default_rng(spec.seed)
     began, processor_began = search_clock(), processor_clock()
     with contextlib.suppress(RunOver):

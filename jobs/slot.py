@@ -39,7 +39,7 @@ class Notice(enum.Enum):
 
 
 class Child:
-    def __init__(self) -> None:
+    def __init__(self, output: int | None = None) -> None:
         self._channel, far_end = Pipe()
         lifeline, held_end = os.pipe()
         self._lifeline = os.fdopen(held_end, "wb")
@@ -49,6 +49,8 @@ class Child:
             [sys.executable, "-P", "-u", "-m", "orbitbench.jobs.child", *map(str, handles)],
             pass_fds=handles,
             stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
             env=os.environ | ONE_THREAD,
         )
         far_end.close()
@@ -87,7 +89,9 @@ class Child:
                 self._running_since = math.inf if message is Notice.PAUSE else now
             elif ran > time_limit:
                 self.stop()
-                return Outcome(error=f"passed the time limit of {time_limit:g} s", retry=True)
+                return Outcome(
+                    error=f"passed the time limit of {time_limit:g} s", retry=True, timed_out=True
+                )
             elif give_up():
                 return None
 

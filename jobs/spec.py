@@ -16,12 +16,38 @@ class RunKey(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Source:
+    path: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """A user's function, with the text of its module and of the user's modules that this imports."""
+
+    module: str
+    attribute: str
+    root: str  # the folder that they are imported from
+    sources: dict[str, Source]
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """What counts as an edit. Moving the files does not."""
+        return {module: source.text for module, source in self.sources.items()}
+
+    @property
+    def identity(self) -> str:
+        return str(stable_seed(self.root, self.texts))
+
+
+@dataclass(frozen=True)
 class Entry:
     """An algorithm as a campaign enters it."""
 
     name: str
     label: str
     parameters: dict[str, Any]
+    code: Code | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +56,7 @@ class ProblemEntry:
 
     family: str
     settings: dict[str, Any]
+    code: Code | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +69,7 @@ class RunSpec:
     entry: Entry
     run: int
     budget: tuple[int, int, int | None]  # population, generations, cap on evaluations
+    cut_off: int | None = None  # evaluations after which a trial of the run ends
 
     @property
     def key(self) -> RunKey:
@@ -72,6 +100,7 @@ class Outcome:
     error: str = ""
     seconds: float = 0.0  # set-up included, compilation not
     retry: bool = False  # another attempt might end differently
+    timed_out: bool = False
 
 
 class ExecutionError(RuntimeError):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -104,8 +105,8 @@ def cli(*arguments, **options):
 
 
 @contextlib.contextmanager
-def started(*arguments, **options):
-    command, pipe = [*COMMAND, *map(str, arguments)], subprocess.PIPE
+def started(*arguments, program=COMMAND[1:], **options):
+    command, pipe = [sys.executable, *program, *map(str, arguments)], subprocess.PIPE
     with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, **options) as process:
         try:
             yield process
@@ -143,3 +144,20 @@ def tamper(folder, change):
     change(rows[0])
     pd.DataFrame(rows).to_parquet(path)
     return rows[0]
+
+
+def own_campaign(folder, pause=0.0, **changes):
+    """Cheap runs that each take `pause` seconds, on instances of two and three variables."""
+    shutil.copy(DATA / "own.py", folder)
+    (folder / "sizes.csv").write_text("name,size\ntwo,2\nthree,3\n")
+    keys = {
+        "algorithms": [{"name": "own.py:steady", "label": "steady", "pause": pause}],
+        "problem": {"family": "own.py:bowl"},
+        "instances": {"file": "sizes.csv"},
+    }
+    return campaign_file(folder, **keys | changes)
+
+
+def assert_each_run_once(folder, total):
+    runs = stored(folder)
+    assert len(runs) == len(runs.drop_duplicates(KEY)) == total

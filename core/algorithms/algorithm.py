@@ -2,15 +2,13 @@
 
 import inspect
 import math
-import typing
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import create_model
-
 from orbitbench.core.family import Family, Settings
 from orbitbench.core.problem import Budget, Problem
+from orbitbench.core.signatures import settings_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +19,7 @@ class Algorithm:
     objectives: tuple[int, ...] = (1,)
     # Gradients taken in a generation on top of the population, from its size and the parameters.
     gradients: Callable[[int, dict[str, Any]], int] | None = None
+    library: str | None = None  # the package that a peer comes from
 
     @property
     def summary(self) -> str:
@@ -28,12 +27,9 @@ class Algorithm:
 
     @property
     def parameters(self) -> type[Settings]:
-        hints = typing.get_type_hints(self.search, include_extras=True)
-        fields: dict[str, Any] = {
-            name: (hints.get(name, Any), ... if item.default is item.empty else item.default)
-            for name, item in list(inspect.signature(self.search).parameters.items())[2:]
-        }
-        return create_model("Parameters", __base__=Settings, **fields)
+        return settings_of(
+            self.search, list(inspect.signature(self.search).parameters.values())[2:]
+        )
 
     def refusal(self, family: Family) -> str | None:
         """Why it cannot run on a family, worded to follow its name."""

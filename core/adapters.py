@@ -1,0 +1,90 @@
+"""Our problems in the forms that pygmo and pymoo take."""
+
+import importlib.util
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from orbitbench.core.errors import InputError
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.meter import Meter
+from orbitbench.core.problem import Problem
+
+_INFEASIBLE = 1e12
+
+
+def require_extra(package: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise InputError(
+            f"{package} is not installed. Install it with `pip install {package}`, or with the "
+            f"extra: `pip install '.[{package}]'` in orbitbench's folder"
+        )
+
+
+def _evaluator(problem: Problem | Meter) -> Callable[[Array], tuple[Array, Array]]:
+    """Libraries overstep bounds by rounding, so points are clipped first."""
+
+    def evaluate(x: Array) -> tuple[Array, Array]:
+        population = np.clip(np.reshape(x, (-1, len(problem.lower))), problem.lower, problem.upper)
+        if isinstance(problem, Meter):
+            return problem.evaluate_constrained(population)
+        return problem.evaluate(population)[:2]
+
+    return evaluate
+
+
+class _PygmoProblem:
+    def __init__(self, problem: Problem | Meter) -> None:
+        self._problem = problem
+
+    def __deepcopy__(self, memo: Any) -> "_PygmoProblem":
+        return self  # pygmo copies its problems, but there must be one meter
+
+    def get_bounds(self) -> tuple[Array, Array]:
+        return self._problem.lower, self._problem.upper
+
+    def get_nobj(self) -> int:
+        return self._problem.objectives
+
+    def batch_fitness(self, x: Array) -> Array:
+        values, violation = _evaluator(self._problem)(x)
+        if values.ndim == 2:
+            values = np.where(
+                violation[:, None] > 0.0, _INFEASIBLE * (1.0 + violation[:, None]), values
+            )
+        return values.ravel()
+
+    def fitness(self, x: Array) -> Array:
+        return self.batch_fitness(x)
+
+
+def as_pygmo(problem: Problem | Meter) -> Any:
+    """A `pygmo.problem` with no constraints, which pygmo's multi-objective algorithms refuse.
+
+    A single objective holds its own penalties. With two, an infeasible point gets 1e12 (1 +
+    violation) for both, which orders points as constrained domination does.
+    """
+    require_extra("pygmo")
+    import pygmo
+
+    return pygmo.problem(_PygmoProblem(problem))
+
+
+def as_pymoo(problem: Problem | Meter) -> Any:
+    """A pymoo `Problem`. With two objectives, the violation is its one inequality constraint."""
+    require_extra("pymoo")
+    from pymoo.core.problem import Problem as PymooProblem
+
+    evaluate, constraints = _evaluator(problem), problem.objectives - 1
+
+    class Adapted(PymooProblem):
+        def _evaluate(self, x: Array, out: dict[str, Array], *args: Any, **kwargs: Any) -> None:
+            out["F"], violation = evaluate(x)
+            if constraints:
+                out["G"] = violation
+
+    bounds = {"xl": problem.lower.copy(), "xu": problem.upper.copy()}
+    return Adapted(
+        n_var=len(problem.lower), n_obj=problem.objectives, n_ieq_constr=constraints, **bounds
+    )

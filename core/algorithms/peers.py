@@ -1,0 +1,120 @@
+"""Other libraries' optimisers: seeded by the run, started from its population, and metered.
+
+Each is restarted or continued until the budget is spent. Further parameters go to the library.
+"""
+
+import functools
+import importlib
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from orbitbench.core.adapters import as_pygmo, as_pymoo
+from orbitbench.core.algorithms.algorithm import Algorithm
+from orbitbench.core.family import Positive
+from orbitbench.core.meter import Meter
+
+_PYGMO = {
+    1: "bee_colony cmaes de de1220 gaco gwo ihs pso pso_gen sade sea sga xnes",
+    2: "maco moead moead_gen nsga2 nspso",
+}
+_PYMOO = {
+    "de": (1, "soo.nonconvex.de.DE"),
+    "ga": (1, "soo.nonconvex.ga.GA"),
+    "pso": (1, "soo.nonconvex.pso.PSO"),
+    "agemoea": (2, "moo.age.AGEMOEA"),
+    "nsga2": (2, "moo.nsga2.NSGA2"),
+    "smsemoa": (2, "moo.sms.SMSEMOA"),
+    "spea2": (2, "moo.spea2.SPEA2"),
+}
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31))
+
+
+def scipy_de(problem: Meter, rng: np.random.Generator, **options: Any) -> None:
+    """scipy's differential evolution."""
+    population = problem.start()
+    while True:
+        differential_evolution(
+            lambda x: problem.evaluate(np.clip(x.T, problem.lower, problem.upper)),
+            list(zip(problem.lower, problem.upper, strict=True)),
+            **{"maxiter": problem.remaining, "tol": 0.0, "polish": False} | options,
+            init=population,
+            rng=rng,
+            vectorized=True,
+            updating="deferred",
+        )
+        population = problem.sample(rng, problem.population)
+
+
+def cma_es(problem: Meter, rng: np.random.Generator, sigma: Positive = 1.0, **options: Any) -> None:
+    """CMA-ES from pycma, restarted with twice the population each time (IPOP)."""
+    import cma
+
+    span = np.where(problem.upper > problem.lower, problem.upper - problem.lower, 1.0)
+    start = problem.start()
+    ranked = (start[np.argsort(problem.evaluate(start), kind="stable")] - problem.lower) / span
+    # `sigma` is in units of the spread of the better half of the starting population.
+    spread = np.maximum(ranked[: max(2, len(ranked) // 2)].std(axis=0), 1e-6)
+    size = options.pop("popsize", 4 + int(3 * math.log(problem.dimension)))
+    ours = {"bounds": [0.0, 1.0], "CMA_stds": spread, "verbose": -9, "signals_filename": ""}
+    for restart in itertools.count():
+        settings = ours | {"popsize": size * 2**restart, "seed": _seed(rng)} | options
+        strategy = cma.CMAEvolutionStrategy(ranked[restart % len(ranked)], sigma, settings)
+        while not strategy.stop():
+            points = strategy.ask()
+            x = np.clip(problem.lower + span * np.array(points), problem.lower, problem.upper)
+            strategy.tell(points, problem.evaluate(x).tolist())
+
+
+def _pygmo(name: str, problem: Meter, rng: np.random.Generator, **options: Any) -> None:
+    import pygmo
+
+    ours = {"gen": max(1, problem.generations - 1), "seed": _seed(rng)}
+    if name in ("cmaes", "xnes"):
+        ours["force_bounds"] = True
+    if name in ("cmaes", "xnes", "de", "de1220", "sade"):
+        ours |= {"ftol": 0, "xtol": 0}
+    method = getattr(pygmo, name)(**ours | options)
+    if hasattr(method, "set_bfe"):
+        method.set_bfe(pygmo.bfe(pygmo.member_bfe()))
+    population, start = pygmo.population(as_pygmo(problem), seed=_seed(rng)), problem.start()
+    values = population.problem.batch_fitness(start.ravel()).reshape(len(start), -1)
+    for x, value in zip(start, values, strict=True):
+        population.push_back(x, value)
+    algorithm, before = pygmo.algorithm(method), math.inf
+    while problem.remaining < before:
+        before, population = problem.remaining, algorithm.evolve(population)
+
+
+def _pymoo(path: str, problem: Meter, rng: np.random.Generator, **options: Any) -> None:
+    from pymoo.core.termination import NoTermination
+
+    module, _, name = f"pymoo.algorithms.{path}".rpartition(".")
+    kind = getattr(importlib.import_module(module), name)
+    algorithm = kind(pop_size=problem.population, sampling=problem.start().copy(), **options)
+    algorithm.setup(as_pymoo(problem), termination=NoTermination(), seed=_seed(rng))
+    before = math.inf
+    while problem.remaining < before:
+        before = problem.remaining
+        algorithm.next()
+
+
+PEERS: dict[str, Algorithm] = {
+    "scipy:de": Algorithm(scipy_de, library="scipy"),
+    "cma": Algorithm(cma_es, library="cma"),
+    **{
+        f"pygmo:{name}": Algorithm(functools.partial(_pygmo, name), (count,), library="pygmo")
+        for count, names in _PYGMO.items()
+        for name in names.split()
+    },
+    **{
+        f"pymoo:{name}": Algorithm(functools.partial(_pymoo, path), (count,), library="pymoo")
+        for name, (count, path) in _PYMOO.items()
+    },
+}

@@ -1,0 +1,120 @@
+"""A user's function as a problem, and a function that returns one as a family."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import create_model
+
+from orbitbench.core.errors import InputError, blamed_on_user
+from orbitbench.core.family import Family, Reflight, Row, Settings, Span
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.problem import Evaluation, Problem
+from orbitbench.core.signatures import settings_of
+
+
+class BoxProblem(Problem):
+    """Bounds and a cost.
+
+    `cost` takes a population, a row for each individual. It returns their objectives, with two
+    columns if there are two, or a pair of objectives and constraint violations. With a
+    `reference_objective`, the J* of a simple solution, runs get γ scores.
+    """
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        cost: Callable[[Array], Any],
+        objectives: int = 1,
+        reference_objective: float | None = None,
+    ) -> None:
+        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        self.objectives, self.reference_objective, self._cost = (
+            objectives,
+            reference_objective,
+            cost,
+        )
+
+    def evaluate(self, population: Array) -> Evaluation:
+        result = self._cost(population.copy())
+        values, violation = result if isinstance(result, tuple) else (result, 0.0)
+        values = np.array(values, dtype=float)
+        shape = (len(population), 2)[: self.objectives]
+        if values.shape != shape:
+            raise ValueError(
+                f"the cost of {shape[0]} individuals has shape {values.shape}, not {shape}"
+            )
+        return Evaluation(values, np.maximum(violation, np.zeros(len(population))))
+
+
+def family_from(function: Callable[..., Problem]) -> type[Family]:
+    """Its parameters are the columns of an instance; keyword-only ones are `[problem]` settings."""
+    parameters = inspect.signature(function).parameters.values()
+    columns = [item for item in parameters if item.kind is item.POSITIONAL_OR_KEYWORD]
+    options = [item for item in parameters if item.kind is item.KEYWORD_ONLY]
+    inputs = settings_of(function, columns)
+    spans: dict[str, Any] = {item.name: (Span | None, None) for item in columns}
+
+    class OwnFamily(Family):
+        summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        Inputs = inputs
+        Ranges = create_model("Ranges", __base__=Settings, **spans)
+        independent_check = False
+
+        objectives: Literal[1, 2] = 1
+
+        @property
+        def objective_names(self) -> tuple[str, ...]:
+            return ("J",) if self.objectives == 1 else ("f1", "f2")
+
+        def named(self) -> dict[str, Settings]:
+            required = any(item.default is item.empty for item in columns)
+            return {} if required else {"default": inputs()}
+
+        def draw(self, rng: np.random.Generator, ranges: Any) -> Settings:
+            values: dict[str, Any] = {}
+            for name, field in inputs.model_fields.items():
+                if (span := getattr(ranges, name)) is None:
+                    if field.is_required():
+                        raise InputError(f"instances.ranges.{name} is missing")
+                elif field.annotation is int or type(field.default) is int:
+                    values[name] = int(rng.integers(int(span[0]), int(span[1]), endpoint=True))
+                else:
+                    values[name] = rng.uniform(*span)
+            return inputs(**values)
+
+        def prepare(self, inputs: Any) -> dict[str, Any]:
+            problem = self.build(dict(inputs))
+            _require_sound(problem, self.objectives)
+            reference = problem.reference_objective
+            return {} if reference is None else {"reference_objective": float(reference)}
+
+        def build(self, instance: Row) -> Problem:
+            arguments = {item.name: instance.get(item.name, item.default) for item in columns}
+            with blamed_on_user(f"{function.__name__}()"):
+                return function(
+                    **arguments, **{item.name: getattr(self, item.name) for item in options}
+                )
+
+        def paper_budget(self, instance: Row) -> tuple[int, int]:
+            return 10 * instance["dimension"], 20 * instance["dimension"]
+
+        def refly(self, instance: Row, x: Array) -> Reflight:
+            result = self.build(instance).evaluate(x[np.newaxis])
+            return Reflight(tuple(result.objectives.ravel()), bool(result.violation[0] <= 0.0))
+
+    return settings_of(function, options, OwnFamily)
+
+
+def _require_sound(problem: object, objectives: int) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"the family must return a BoxProblem, not {type(problem).__name__}")
+    lower, upper = problem.lower, problem.upper
+    sound = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
+    if not (sound and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
+        raise InputError("the bounds must be two finite lists of one length, with lower ≤ upper")
+    if problem.objectives != objectives:
+        raise InputError(f"it has {problem.objectives} objective(s): say so in problem.objectives")

@@ -1,0 +1,3 @@
+"""Workers on SLURM. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,77 @@
+"""The two ways to use a cluster: workers as jobs of their own, or inside one allocation."""
+
+import contextlib
+import socket
+from collections.abc import Callable, Iterator
+
+import psutil
+from distributed import Client
+
+from orbitbench.core.errors import InputError
+from orbitbench.jobs.backend import Pool, own_scheduler
+from orbitbench.jobs.cluster import tls
+from orbitbench.jobs.cluster.pool import JobPool
+from orbitbench.jobs.cluster.scripts import Site, worker_script
+from orbitbench.jobs.local import ProcessPool, worker_command
+from orbitbench.jobs.spec import ExecutionError
+
+
+def scheduler_host(interface: str | None) -> str:
+    """Named outright, since Dask's own guess opens a socket towards a public address."""
+    if interface is None:
+        return socket.gethostname()
+    known = psutil.net_if_addrs()
+    for address in known.get(interface, ()):
+        if address.family == socket.AF_INET:
+            return address.address
+    raise InputError(
+        f"interface = {interface!r} has no address on {socket.gethostname()}, which has "
+        f"{', '.join(known)}"
+    )
+
+
+@contextlib.contextmanager
+def _scheduler(site: Site) -> Iterator[Client]:
+    host, port = scheduler_host(site.profile.interface), site.profile.port
+    with contextlib.ExitStack() as stack:
+        try:
+            keys = tls.security(site.private)
+            client = stack.enter_context(
+                own_scheduler(port, host=host, protocol="tls", security=keys)
+            )
+        except RuntimeError as error:
+            cause = error.__cause__.__cause__ or error if error.__cause__ else error
+            raise ExecutionError(f"cannot listen on {host}, port {port}: {cause}") from None
+        yield client
+
+
+@contextlib.contextmanager
+def worker_jobs(
+    site: Site, handing_over: Callable[[], bool] = lambda: False
+) -> Iterator[tuple[Client, Pool]]:
+    """A driver that is `handing_over` to a successor leaves it the jobs that are still queued."""
+    with _scheduler(site) as client:
+        draft = site.address_file.with_suffix(".new")
+        draft.write_text(client.scheduler.address)
+        draft.replace(site.address_file)
+        pool = JobPool(site, worker_script(site))
+        try:
+            yield client, pool
+        finally:
+            # Workers end by themselves without a scheduler, and `cancel` clears the rest.
+            with contextlib.suppress(ExecutionError):
+                pool.close(keep_waiting=handing_over())
+
+
+@contextlib.contextmanager
+def job_steps(site: Site) -> Iterator[tuple[Client, Pool]]:
+    """Each worker is a step of the job that we are in."""
+    profile = site.profile
+    step = ["srun", "--nodes=1", "--ntasks=1", f"--cpus-per-task={profile.cores}", "--exclusive"]
+    with _scheduler(site) as client:
+        worker = worker_command(client.scheduler.address, profile.cores, site.python)
+        command = [*step, *worker, *site.worker_flags]
+        with contextlib.closing(
+            ProcessPool(command, profile.jobs, site.queue.logs / "workers.log")
+        ) as pool:
+            yield client, pool

@@ -1,0 +1,92 @@
+"""A site profile: how one cluster wants to be asked for cores."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from orbitbench.core.family import Settings
+
+_MEGABYTES = {"K": 2**-10, "M": 1, "G": 2**10, "T": 2**20}
+
+
+def seconds_of(walltime: str) -> float:
+    """Any spelling that `sbatch --time` takes. SLURM rounds up to minutes, and 0 is no limit."""
+    if walltime.upper() in ("UNLIMITED", "INFINITE", "-1"):
+        return math.inf
+    match = re.fullmatch(r"(?:([0-9]{1,9})-)?([0-9]{1,9}(?::[0-9]{1,9}){0,2})", walltime)
+    if match is None:
+        raise ValueError(
+            f"{walltime!r} is no walltime: write minutes, hours:minutes:seconds or days-hours"
+        )
+    parts = [int(part) for part in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+    seconds = 86400 * int(match[1] or 0) + sum(p * u for p, u in zip(parts, units, strict=False))
+    return 60 * math.ceil(seconds / 60) or math.inf
+
+
+def megabytes_of(memory: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,9}\.?[0-9]*) ?(?:([KMGT])I?B?)?", memory.upper())
+    if match is None:
+        raise ValueError(f'{memory!r} is no amount of memory: write it like "16G"')
+    return math.ceil(float(match[1]) * _MEGABYTES[match[2] or "M"])
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).strip() if type(value) in (int, str) else value
+
+
+def _passing(test: Any) -> AfterValidator:
+    return AfterValidator(lambda text: (test(text), text)[1])
+
+
+def _one_word(text: str) -> None:
+    if not re.fullmatch(r"[\w.,:@+/-]+", text):
+        raise ValueError(f"{text!r} must be one word, with no spaces, quotes or shell characters")
+
+
+def _as_lines(value: Any) -> Any:
+    return value.splitlines() if isinstance(value, str) else value
+
+
+def _directives(lines: list[str]) -> list[str]:
+    options = [line.strip().removeprefix("#SBATCH").strip() for line in lines if line.strip()]
+    for option in options:
+        if not re.fullmatch(r"-[^\n\r]+", option):
+            raise ValueError(f'{option!r} must be one line of options, like "--constraint=avx512"')
+        if re.match(r"(-a|--array|-W\b|--wait\b(?!-)|-M|--clusters)", option):
+            raise ValueError(f"{option!r} would hide the jobs from their driver")
+    return options
+
+
+Walltime = Annotated[str, BeforeValidator(_as_text), _passing(seconds_of)]
+Memory = Annotated[str, BeforeValidator(_as_text), _passing(megabytes_of)]
+Word = Annotated[str, BeforeValidator(_as_text), _passing(_one_word)]
+Lines = Annotated[list[str], BeforeValidator(_as_lines)]
+
+
+class Profile(Settings):
+    partition: Word | None = None
+    walltime: Walltime = "02:00:00"
+    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1  # worker jobs at once, at most
+    cores: Annotated[int, Field(ge=1, le=1024)] = 1  # of each
+    memory: Memory | None = None  # of each
+    account: Word | None = None
+    qos: Word | None = None
+    interface: Word | None = None
+    port: Annotated[int, Field(ge=0, le=65535)] = 0  # the scheduler's; 0 is any free one
+    python: str | None = None
+    setup: Lines = Field(default_factory=list)
+    directives: Annotated[Lines, AfterValidator(_directives)] = Field(default_factory=list)
+    start_timeout_s: Annotated[float, Field(gt=0)] = 600.0  # from a job's start to its connecting
+    # For `submit` alone.
+    driver_walltime: Walltime | None = None
+    driver_memory: Memory | None = None
+    single_allocation: bool = False
+    allocations: Annotated[int, Field(ge=1, le=1000)] = 3  # queued in a chain beforehand
+
+    @property
+    def term(self) -> str:
+        """The walltime of a driver job."""
+        return self.walltime if self.single_allocation else self.driver_walltime or self.walltime

@@ -1,0 +1,1 @@
+"""Site profiles for SLURM, as TOML files."""

@@ -1,0 +1,26 @@
+from orbitbench.jobs.backlog import Backlog
+from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec, stable_seed
+
+
+def spec(dimension=2, run=0, label="pso"):
+    instance = {"instance": f"i{dimension}", "dimension": dimension}
+    return RunSpec(
+        1, ProblemEntry("f", {}), instance, Entry("pso", label, {}), run, (100, 100, None)
+    )
+
+
+def test_long_runs_go_first_and_alone():
+    backlog = Backlog([spec(2), spec(500), spec(50)])
+    assert [backlog.take(1, False) for _ in range(3)] == [[spec(500)], [spec(50)], [spec(2)]]
+
+
+def test_tiny_runs_go_in_batches_that_leave_work_for_other_cores():
+    backlog = Backlog(spec(run=run) for run in range(1000))
+    backlog.observe(spec(), 1e-4)
+    assert len(backlog.take(10, False)) == 50
+
+
+def test_seeds_never_change():
+    assert stable_seed(1, "run", "i2", "pso", 0) == spec().seed == 3051567377116823908
+    assert spec(label="ga").seed != spec().seed
+    assert spec(label="ga").start_seed == spec().start_seed != spec(run=1).start_seed
