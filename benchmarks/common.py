@@ -20,12 +20,13 @@ def spec_of(
     algorithm: str,
     generations: int | None = None,
     run: int = 0,
+    **parameters: Any,
 ) -> RunSpec:
     """A run with default parameters and the paper's budget."""
     problem = ProblemEntry(family_name, {})
     population, paper_generations = family_of(problem).paper_budget(instance)
     entry = Entry(
-        algorithm, algorithm, check(find_algorithm(algorithm).parameters, {}).model_dump()
+        algorithm, algorithm, check(find_algorithm(algorithm).parameters, parameters).model_dump()
     )
     budget = population, generations or paper_generations, None
     return RunSpec(1, problem, instance, entry, run, budget)

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from orbitbench.campaign.control import Status, cancel, status
+    from orbitbench.campaign.exporting import export
     from orbitbench.campaign.planning import Plan, plan
     from orbitbench.campaign.presets import available, init
+    from orbitbench.campaign.problems import problem
+    from orbitbench.campaign.reporting.page import report
     from orbitbench.campaign.running import run
     from orbitbench.campaign.scoring import Scores, score
     from orbitbench.campaign.submitting import Submitted, submit
@@ -24,8 +27,11 @@ __all__ = [
     "Verification",
     "available",
     "cancel",
+    "export",
     "init",
     "plan",
+    "problem",
+    "report",
     "run",
     "score",
     "status",
@@ -36,8 +42,11 @@ __all__ = [
 # Loaded on first use, so that a command waits only for the libraries that it needs.
 _HOMES = {
     "campaign.control": ("Status", "cancel", "status"),
+    "campaign.exporting": ("export",),
     "campaign.planning": ("Plan", "plan"),
     "campaign.presets": ("available", "init"),
+    "campaign.problems": ("problem",),
+    "campaign.reporting.page": ("report",),
     "campaign.running": ("run",),
     "campaign.scoring": ("Scores", "score"),
     "campaign.submitting": ("Submitted", "submit"),

@@ -177,6 +177,22 @@ def verify(folder: Folder) -> None:
     raise typer.Exit(int(not result.passed))
 
 
+@app.command()
+def report(folder: Folder) -> None:
+    """Write DIR/report.html, and its figures as files."""
+    print(f"Wrote {api.report(folder)}")
+
+
+@app.command()
+def export(
+    folder: Folder,
+    kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh")],
+    out: Annotated[Path, Option(metavar="PATH", help="A folder, or one .csv, .md or .tex file.")],
+) -> None:
+    """Write the score tables, or the traces, for other programs."""
+    print(f"Wrote {len(api.export(folder, kind, out))} file(s) to {out}")
+
+
 @app.command("list")
 def list_() -> None:
     """Show what comes with the package."""

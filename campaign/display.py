@@ -10,6 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from orbitbench.core.burns import Burn
+from orbitbench.core.sketch import VISIBLE_BURN
+
 # Columns of the summary that are worth a first look: title and format.
 _HEADLINES = {
     "algorithm": ("algorithm", "{}"),
@@ -58,3 +61,23 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[str]], numeric: b
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 1000, highlight=False).print(table)
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Any table as text, with four digits."""
+
+    def cell(value: Any) -> str:
+        return formatted("{:.4g}" if isinstance(value, float) else "{}", value)
+
+    return table.map(cell).rename(columns=lambda name: name.replace("_", " "))
+
+
+def burn_table(burns: Sequence[Burn]) -> pd.DataFrame:
+    """The burns that are more than rounding, as text."""
+    titles = ["burn", "time, s", "x, km", "y, km", "z, km", "Δv, m/s"]
+    titles += ["Δvx", "Δvy", "Δvz", "radial", "along", "normal"]
+    rows = []
+    for number, burn in enumerate((burn for burn in burns if burn.size > VISIBLE_BURN), 1):
+        speeds = (f"{1000 * part:z.2f}" for part in (burn.size, *burn.dv_kms, *burn.dv_local_kms))
+        rows.append([str(number), f"{burn.t_s:.1f}", *(f"{k:z.0f}" for k in burn.r_km), *speeds])
+    return pd.DataFrame(rows, columns=titles)

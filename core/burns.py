@@ -3,6 +3,7 @@
 Nothing here uses the compiled propagation, so that it can serve as a check on it.
 """
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from scipy.integrate import ode, solve_ivp
 from scipy.spatial.transform import Rotation
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fast.vectors import Vector
+from orbitbench.core.fast.vectors import Vector, as_vector, cross, dot, unit
 from orbitbench.core.orbits.elements import Orbit
 
 TOLERANCE = 1e-7  # of a position, a velocity or an orbit, relative
@@ -31,6 +32,12 @@ class Burn:
     @property
     def size(self) -> float:
         return math.hypot(*self.dv_kms)
+
+    @property
+    def dv_local_kms(self) -> Vector:
+        """Radial, along-track and normal, on the orbit before the impulse."""
+        radial, normal = unit(self.r_km), unit(cross(self.r_km, self.v_kms))
+        return as_vector(dot(self.dv_kms, axis) for axis in (radial, cross(normal, radial), normal))
 
     @property
     def state_after(self) -> Array:
@@ -134,3 +141,22 @@ def orbit_miss(mu: float, state: Array, orbit: Orbit) -> float:
     goal_momentum, goal_eccentricity = orbit_vectors(mu, state_on(mu, orbit, 0.0))
     momentum_miss = np.linalg.norm(momentum - goal_momentum) / np.linalg.norm(goal_momentum)
     return float(np.hypot(momentum_miss, np.linalg.norm(eccentricity - goal_eccentricity)))
+
+
+def least_radius(mu: float, burns: Sequence[Burn]) -> float:
+    """Between the first burn and the last, from each leg's eccentricity vector."""
+    least = min(math.hypot(*burn.r_km) for burn in burns)
+    for burn, following in itertools.pairwise(burns):
+        momentum, eccentricity = orbit_vectors(mu, burn.state_after)
+        e, p = float(np.linalg.norm(eccentricity)), float(momentum @ momentum) / mu
+        seconds, ahead = following.t_s - burn.t_s, np.cross(momentum, burn.r_km) / math.sqrt(mu * p)
+        to_periapsis, to_end = (
+            math.atan2(ahead @ way, np.dot(burn.r_km, way)) % math.tau
+            for way in (eccentricity, np.array(following.r_km))
+        )
+        period = math.tau * math.sqrt((p / (1 - e * e)) ** 3 / mu) if e < 1.0 else math.inf
+        if to_end > math.tau - 1e-7:  # all of a turn or none of it, but for rounding
+            to_end *= seconds > 0.5 * period or e > 0.999
+        if to_periapsis <= to_end or seconds >= (1 - 1e-7) * period:
+            least = min(least, p / (1.0 + e))
+    return least

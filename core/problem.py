@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.sketch import Sketch
 
 
 class Evaluation(NamedTuple):
@@ -70,6 +71,10 @@ class Problem(ABC):
     def plan(self, x: Array) -> Any:
         """A decision vector in readable form."""
         return x.tolist()
+
+    def sketch(self, x: Array) -> Sketch | None:
+        """A decision vector in drawable form."""
+        return None
 
 
 def uniform_population(rng: np.random.Generator, lower: Array, upper: Array, count: int) -> Array:

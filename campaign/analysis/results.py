@@ -1,6 +1,7 @@
 """Stored runs in the form that the analysis works on."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from orbitbench.campaign.records import KEY
 from orbitbench.campaign.settings import Campaign
 from orbitbench.campaign.store import Contents, Store
+from orbitbench.core.family import Row
 from orbitbench.core.fast.jit import Array
 
 CELL = ["instance", "algorithm"]
@@ -24,11 +26,12 @@ class Results:
     runs: pd.DataFrame  # the columns that hold one value a run
     failed: pd.DataFrame  # the key and `error` of each run that failed and is not done
     table: pa.Table  # every column, in the same order as `runs`
+    rows: Mapping[str, Row] = field(default_factory=dict)  # the instances, exactly as stored
 
     @classmethod
     def of(cls, store: Store, contents: Contents) -> "Results":
         names, table = store.manifest.instances, contents.runs
-        scalars = [field.name for field in table.schema if not pa.types.is_nested(field.type)]
+        scalars = [column.name for column in table.schema if not pa.types.is_nested(column.type)]
         failed = [(*key, error) for key, error in sorted(contents.failed.items())]
         return cls(
             store.campaign,
@@ -38,6 +41,7 @@ class Results:
             table.select(scalars).to_pandas(),
             pd.DataFrame(failed, columns=[*KEY, "error"]),
             table,
+            store.instances,
         )
 
     def of_instance(self, column: str) -> pd.Series:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from orbitbench.campaign.analysis import anytime, means, statistics
 from orbitbench.campaign.analysis.gamma import gamma_table
-from orbitbench.campaign.analysis.means import Measure, instance_table, measure_of, summary_table
+from orbitbench.campaign.analysis.means import Measure
+from orbitbench.campaign.analysis.notes import notes_on
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.success import succeeded, success_table
@@ -23,34 +25,26 @@ def analyse(results: Results) -> Analysis:
     two = len(results.objectives) == 2
     if not two and "reference_objective" in results.instances:
         tables["gamma"] = gamma_table(results)
+        targets = sorted(set(results.campaign.scores.gamma_thresholds))
+        hits = anytime.hitting_times(results, targets)
+        tables["ert"] = anytime.ert_table(results, targets, hits)
+        tables["ecdf"] = anytime.ecdf_table(results, hits)
     if two or "split_objective" in results.instances or any(map(len, results.arrays("front"))):
         tables["pareto"], tables["reference_fronts"] = pareto_tables(results)
     runs = results.runs
     for table in (tables[name] for name in ("gamma", "pareto") if name in tables):
         runs = runs.assign(**{name: table[name] for name in table if name not in results.runs})
     runs = runs.assign(success=succeeded(results, runs))
-    measure = measure_of(runs, len(results.objectives))
-    tables["instances"] = instance_table(results, runs, measure)
+
+    measure = means.measure_of(runs, len(results.objectives))
+    instances = tables["instances"] = means.instance_table(results, runs, measure)
     tables["success"] = success_table(results, runs)
-    tables["summary"] = summary_table(results, runs, tables["instances"])
-    notes = _completeness(results)
+    tables["summary"] = means.summary_table(results, runs, instances)
+    matrix = means.comparable(instances, measure)
+    ranks = tables["ranks"] = statistics.rank_table(matrix, measure)
+    tables["pairwise"] = statistics.pairwise_table(matrix, measure, list(ranks["algorithm"]))
+    tables["bootstrap"] = statistics.bootstrap_table(instances, measure)
+    tables["sample_size"] = statistics.sample_size_table(results.campaign.runs)
+    notes = notes_on(results, tables, measure)
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     return Analysis(tables, runs, measure, notes)
-
-
-def _completeness(results: Results) -> dict[str, str]:
-    total = len(results.instances) * len(results.labels) * results.campaign.runs
-    notes = {}
-    if len(results.runs) < total:
-        notes["partial"] = (
-            f"These scores are partial: {len(results.runs)} of {total} runs are done. Scores are "
-            "relative to the best run so far, so they may all change."
-        )
-    if len(results.failed):
-        notes["failures"] = f"{len(results.failed)} of the runs failed: see failures/."
-    if results.runs["cpu"].nunique() > 1:
-        notes["hardware"] = (
-            "The runs come from several CPU types, so their times do not compare, and a run "
-            "repeats to the bit only on its own type."
-        )
-    return notes

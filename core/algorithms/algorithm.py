@@ -35,7 +35,8 @@ class Algorithm:
         """Why it cannot run on a family, worded to follow its name."""
         count = len(family.objective_names)
         if count not in self.objectives:
-            return f"handles {self.objectives[0]} objective(s), and this problem has {count}"
+            hint = " (see problem.objectives)" * ("objectives" in type(family).model_fields)
+            return f"handles {self.objectives[0]} objective(s), and this problem has {count}{hint}"
         return None
 
     def fit(self, problem: Problem, budget: Budget, parameters: dict[str, Any]) -> Budget:

@@ -94,7 +94,14 @@ def _pygmo(name: str, problem: Meter, rng: np.random.Generator, **options: Any) 
 
 def _pymoo(path: str, problem: Meter, rng: np.random.Generator, **options: Any) -> None:
     from pymoo.core.termination import NoTermination
+    from pymoo.operators.crossover.sbx import SBX
+    from pymoo.operators.mutation.pm import PM
 
+    # pymoo takes these as objects, which a campaign file cannot hold.
+    if "crossover_index" in options:
+        options["crossover"] = SBX(eta=options.pop("crossover_index"), prob=0.9)
+    if "mutation_index" in options:
+        options["mutation"] = PM(eta=options.pop("mutation_index"))
     module, _, name = f"pymoo.algorithms.{path}".rpartition(".")
     kind = getattr(importlib.import_module(module), name)
     algorithm = kind(pop_size=problem.population, sampling=problem.start().copy(), **options)

@@ -1,6 +1,6 @@
 """Prepares rendezvous instances, and checks their solutions."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Rendezvous(Family):
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 
     uniform_share: Share = 0.5
+    objectives: Literal[1, 2] = 1  # with 2, fuel and time, and the impulse limit as a constraint
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        return ("J",) if self.objectives == 1 else ("dv_kms", "time_s")
 
     def named(self) -> dict[str, Settings]:
         return {f"example-{limit}": mission_of(*_TABLE_1, limit) for limit in _TABLE_3_LIMITS}
@@ -74,7 +79,7 @@ class Rendezvous(Family):
         )
         seconds = instance["two_impulse_time_s"]
         transfer = TwoImpulse(leave, reach, seconds, as_vector(burns[:3]), as_vector(burns[3:]))
-        return RendezvousProblem(mission, transfer, self.uniform_share)
+        return RendezvousProblem(mission, transfer, self.uniform_share, self.objectives)
 
     def paper_budget(self, instance: Row) -> tuple[int, int]:
         return 10 * instance["dimension"], 20 * instance["dimension"]
@@ -88,9 +93,11 @@ class Rendezvous(Family):
         sizes = np.array([burn.size for burn in burns])
         fuel, seconds = float(sizes.sum()), burns[-1].t_s
         excess = float(np.maximum(sizes - mission.limit, 0.0).sum())
+        cost = fuel + instance["zeta"] * excess + instance["xi"] * seconds
+        breach = sizes.max() - mission.limit - SLACK
         return Reflight(
-            objectives=(fuel + instance["zeta"] * excess + instance["xi"] * seconds,),
-            feasible=bool(sizes.max() <= mission.limit + SLACK),
+            objectives=(cost,) if self.objectives == 1 else (fuel, seconds),
+            feasible=None if abs(breach) < 1e-9 else bool(breach <= 0.0),
             figures={"dv_kms": fuel, "violation_kms": excess, "time_s": seconds},
             faults=faults,
         )

@@ -27,6 +27,7 @@ from orbitbench.core.problems.rendezvous.stage import (
     stage_count,
 )
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
+from orbitbench.core.sketch import Sketch, arc_points, element_panels, path_of
 
 _FULL_SMOOTHING = 0.05  # km/s
 
@@ -36,7 +37,10 @@ class RendezvousProblem(Problem):
 
     gradient_cost = 3
 
-    def __init__(self, mission: Mission, transfer: TwoImpulse, uniform_share: float) -> None:
+    def __init__(
+        self, mission: Mission, transfer: TwoImpulse, uniform_share: float, objectives: int = 1
+    ) -> None:
+        self.objectives = objectives
         initial, final = mission.initial, mission.final
         self.mission, self.transfer = mission, transfer
         self.split = split_of(initial, final, transfer, mission.limit)
@@ -66,7 +70,10 @@ class RendezvousProblem(Problem):
         return objective.evaluate(by_variable(population), *self._model)
 
     def evaluate(self, population: Array) -> Evaluation:
-        return _evaluation(self.totals(population))
+        result = _evaluation(self.totals(population))
+        if self.objectives == 2 and result.tradeoff is not None:
+            return Evaluation(result.tradeoff, result.violation)
+        return result
 
     def slope(self, population: Array, smoothing: float) -> Slope:
         totals, smoothed, gradient = differentiate(
@@ -92,6 +99,9 @@ class RendezvousProblem(Problem):
             burns.append(Burn(now, position(end), v2, subtract(velocity(end), v2)))
         return burns
 
+    def sketch(self, x: Array) -> Sketch:
+        return sketch_of(self.mission, self.plan(x))
+
     def figures(self, x: Array) -> dict[str, Any]:
         totals = self.totals(x[np.newaxis])[:, 0]
         return {
@@ -103,6 +113,14 @@ class RendezvousProblem(Problem):
                 for a, b in itertools.pairwise(self.plan(x))
             ),
         }
+
+
+def sketch_of(mission: Mission, burns: list[Burn]) -> Sketch:
+    orbits = {
+        "initial": arc_points(MU_EARTH, mission.initial),
+        "final": arc_points(MU_EARTH, mission.final),
+    }
+    return Sketch(orbits, [path_of(MU_EARTH, burns)], burns, element_panels(MU_EARTH, burns))
 
 
 def _evaluation(totals: Array) -> Evaluation:

@@ -1,0 +1,48 @@
+"""How soon runs reach γ targets: expected running time, and its distribution."""
+
+import numpy as np
+import pandas as pd
+
+from orbitbench.campaign.analysis.results import CELL, Results
+
+_POINTS_A_DECADE = 10
+
+
+def hitting_times(results: Results, targets: list[float]) -> np.ndarray:
+    """Evaluations at which each run first had γ ≤ each target. Infinite where it never did."""
+    runs = results.runs
+    best = runs.groupby("instance")["objective"].transform("min").to_numpy()[:, np.newaxis]
+    span = results.of_instance("reference_objective").to_numpy()[:, np.newaxis] - best
+    goals = np.where(span > 0.0, best + np.array(targets) * span, -np.inf)
+    hits = np.empty(goals.shape)
+    traces = zip(
+        results.arrays("trace_evaluations"), results.arrays("trace_objective"), strict=True
+    )
+    for row, (counts, values) in enumerate(traces):
+        hits[row] = np.append(counts, np.inf)[np.searchsorted(-values, -goals[row])]
+    return hits
+
+
+def ert_table(results: Results, targets: list[float], hits: np.ndarray) -> pd.DataFrame:
+    """Evaluations spent until the target or the end, over the number of runs that reached it."""
+    spent = np.minimum(hits, results.runs["evaluations"].to_numpy()[:, np.newaxis])
+    rows = results.runs[CELL].iloc[np.repeat(np.arange(len(hits)), len(targets))]
+    rows = rows.assign(target=np.tile(targets, len(hits)), spent=spent.ravel())
+    groups = rows.assign(hit=np.isfinite(hits).ravel()).groupby([*CELL, "target"], sort=False)
+    table = groups.agg(
+        runs=("hit", "size"), successes=("hit", "sum"), ert_evaluations=("spent", "sum")
+    )
+    table["ert_evaluations"] /= table["successes"]
+    return table.reset_index()
+
+
+def ecdf_table(results: Results, hits: np.ndarray) -> pd.DataFrame:
+    """The share of (run, target) pairs reached within a number of evaluations."""
+    decades = np.log10(results.runs["evaluations"].to_numpy().max(initial=1))
+    steps = np.arange(np.ceil(decades * _POINTS_A_DECADE) + 1) / _POINTS_A_DECADE
+    grid, rows = np.unique(np.ceil(10.0**steps).astype(np.int64)), []
+    for label, places in results.runs.groupby("algorithm", sort=False).indices.items():
+        times = np.sort(hits[places].ravel())
+        shares = np.searchsorted(times, grid, side="right") / len(times)
+        rows += [(label, *point) for point in zip(grid, shares, strict=True)]
+    return pd.DataFrame(rows, columns=["algorithm", "evaluations", "fraction"])

@@ -1,0 +1,3 @@
+"""The report and its figures. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,109 @@
+"""`report`: one HTML file that works offline, and its figures as files."""
+
+import base64
+import os
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.analysis.tables import Analysis
+from orbitbench.campaign.display import burn_table, headline, readable
+from orbitbench.campaign.files import write_atomically
+from orbitbench.campaign.reporting import canvas, comparisons, trajectory
+from orbitbench.campaign.scoring import study
+from orbitbench.campaign.store import Store
+from orbitbench.jobs.catalogue import family_of
+
+_ROWS_SHOWN = 200
+
+
+def report(folder: str | os.PathLike[str]) -> Path:
+    """Write `report.html` and `figures/` in a stored campaign, and return the page's path."""
+    store = Store(folder)
+    results, analysis, remarks = study(store)
+    with canvas.house_style():
+        drawn = {
+            name: getattr(comparisons, name)(results, analysis)
+            for name in ("ranks", "by_instance", "convergence", "ecdf", "fronts")
+        }
+        drawn["trajectory"], best = _best_solution(results, analysis)
+        images = _save(store.folder / "figures", drawn)
+
+    tables, notes = analysis.tables, dict(analysis.notes)
+    errors = results.failed.assign(error=[text.splitlines()[0] for text in results.failed["error"]])
+    hardware = results.runs.groupby(["cpu", "version"]).agg(
+        hosts=("host", "nunique"),
+        runs=("run", "size"),
+        core_hours=("seconds", lambda s: s.sum() / 3600),
+    )
+    shown = {
+        "summary": headline(tables["summary"]),
+        "pairwise": readable(tables["pairwise"].drop(columns=["instances", "note"])),
+        "success": readable(tables["success"]),
+        "failures": readable(errors),
+        "hardware": readable(hardware.reset_index()),
+    }
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    page = environment.from_string(template).render(
+        campaign=store.campaign,
+        versions=store.manifest.versions,
+        results=results,
+        measure=analysis.measure,
+        ranks=tables["ranks"].dropna(subset="friedman_p").head(1).to_dict("records"),
+        winner=notes.pop("winner", None),
+        certainty=notes.pop("certainty", None),
+        notes=[*notes.values(), *remarks],
+        images=images,
+        tables=shown,
+        best=best,
+        rows_shown=_ROWS_SHOWN,
+    )
+    write_atomically(store.folder / "report.html", page.encode())
+    return store.folder / "report.html"
+
+
+def _save(folder: Path, figures: dict[str, Figure | None]) -> dict[str, str]:
+    """Each as PNG and PDF. Returns the PNGs in base 64."""
+    folder.mkdir(exist_ok=True)
+    images = {}
+    for name, figure in figures.items():
+        for kind in "pdf", "png":
+            if figure is None:
+                (folder / f"{name}.{kind}").unlink(missing_ok=True)
+            else:
+                write_atomically(folder / f"{name}.{kind}", data := canvas.render(figure, kind))
+        if figure is not None:
+            images[name] = base64.b64encode(data).decode()
+    return images
+
+
+def _best_solution(results: Results, analysis: Analysis) -> tuple[Figure | None, dict[str, Any]]:
+    """Of the first instance that has a feasible one: the lowest objective, or the least fuel."""
+    runs, two = analysis.runs, len(results.objectives) == 2
+    runs = runs[runs["feasible"]] if two or runs["feasible"].any() else runs
+    if runs.empty or results.campaign.problem.code is not None:  # a report runs nobody's code
+        return None, {}
+    name = runs["instance"].iloc[0]
+    rows = runs.index[runs["instance"] == name]
+    if two:
+        row = min(rows, key=lambda row: results.table["front"][row].as_py()[0])
+        x, values = (results.table[column][row].as_py()[0] for column in ("front_x", "front"))
+    else:
+        row = runs.loc[rows, "objective"].idxmin()
+        x, values = results.table["x"][row].as_py(), [runs.loc[row, "objective"]]
+    instance = results.rows[name]
+    sketch = family_of(results.campaign.problem).build(instance).sketch(np.array(x))
+    best = dict(runs.loc[row, ["instance", "algorithm", "run", "feasible"]])
+    best["scores"] = ", ".join(
+        f"{n} = {v:.6g}" for n, v in zip(results.objectives, values, strict=True)
+    )
+    best["burns"] = burn_table(sketch.burns if sketch else [])
+    return trajectory.draw(sketch) if sketch else None, best
