@@ -3,6 +3,7 @@
 Each is restarted or continued until the budget is spent. Further parameters go to the library.
 """
 
+import copy
 import functools
 import importlib
 import itertools
@@ -105,6 +106,7 @@ def _pymoo(path: str, problem: Meter, rng: np.random.Generator, **options: Any) 
     module, _, name = f"pymoo.algorithms.{path}".rpartition(".")
     kind = getattr(importlib.import_module(module), name)
     algorithm = kind(pop_size=problem.population, sampling=problem.start().copy(), **options)
+    algorithm = copy.deepcopy(algorithm)  # its default operators are shared, and some keep state
     algorithm.setup(as_pymoo(problem), termination=NoTermination(), seed=_seed(rng))
     before = math.inf
     while problem.remaining < before:
