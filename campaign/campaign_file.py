@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from orbitbench.campaign.checking import check, clean_name
-from orbitbench.campaign.files import file_or_shipped, read_toml
+from orbitbench.campaign.files import file_or_shipped, plain_name, read_toml
 from orbitbench.campaign.settings import MAX_ALGORITHMS, MAX_RUNS, Campaign, CampaignFile
 from orbitbench.campaign.sheets import read_rows
 from orbitbench.core.errors import InputError, blamed_on_user, context
@@ -22,7 +22,7 @@ class Loaded(NamedTuple):
     path: Path
     campaign: Campaign
     family: Family
-    inputs: dict[str, Settings | None]  # by instance; None where they are yet to be drawn
+    inputs: dict[str, Settings | int]  # by instance; its number where they are yet to be drawn
 
 
 def load(source: str | os.PathLike[str]) -> Loaded:
@@ -108,14 +108,18 @@ def _sweep(item: Any, family: Family, folder: Path) -> Iterator[Entry]:
         yield Entry(name, full_label, parameters, code)
 
 
-def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Settings | None]:
+def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Settings | int]:
     wanted = campaign.instances
-    if wanted.count is not None:
-        return dict.fromkeys(f"random-{number:03}" for number in range(wanted.count))
+    drawn = {f"random-{number:03}": number for number in range(wanted.count or 0)}
+    if drawn and wanted.names is None:
+        return {**drawn}
     if wanted.file is None:
         offered = family.named()
     else:
-        offered = read_rows(folder / os.path.expanduser(wanted.file), family.Inputs)  # noqa: PTH111
+        path = folder / os.path.expanduser(wanted.file)  # noqa: PTH111
+        offered = read_rows(path, family.Part or family.Inputs)
+        if family.Part is not None:
+            offered = {plain_name(path.stem): family.assemble(offered)}
     if not offered:
         raise InputError("[instances] needs a count or a file: this family has none built in")
     for name, count in Counter(wanted.names or ()).items():
@@ -123,4 +127,4 @@ def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Setti
             raise InputError(f"instances.names: {unknown('instance', name, offered)}")
         if count > 1:
             raise InputError(f"instances.names: duplicate name {name!r}")
-    return {name: offered[name] for name in wanted.names or offered}
+    return {**{name: offered[name] for name in wanted.names or offered}, **drawn}

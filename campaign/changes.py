@@ -77,7 +77,7 @@ def _input_changes(loaded: Loaded, store: Store, name: str) -> Iterator[_Change]
     if name not in loaded.inputs:
         return
     row, inputs = store.instances[name], loaded.inputs[name]
-    if inputs is not None:
+    if not isinstance(inputs, int):
         new = inputs.plain()
         yield from _differences(f"instance {name!r}: ", {key: row.get(key) for key in new}, new)
     elif name not in store.manifest.drawn:

@@ -34,10 +34,15 @@ def check(model: type[Model], values: Mapping[str, Any], prefix: str = "") -> Mo
     try:
         return model.model_validate_json(json.dumps(dict(values), default=str), strict=True)
     except ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the cause.
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        lines = dict.fromkeys(_describe(model, fault, prefix) for fault in faults[:_FAULTS_SHOWN])
-        raise InputError("\n".join(lines)) from None
+        raise InputError(describe(model, error, prefix)) from None
+
+
+def describe(model: type[BaseModel], error: ValidationError, prefix: str = "") -> str:
+    # A misspelt key is also a missing one, and the misspelling is the cause.
+    faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    return "\n".join(
+        dict.fromkeys(_describe(model, fault, prefix) for fault in faults[:_FAULTS_SHOWN])
+    )
 
 
 def _describe(model: type[BaseModel], fault: Any, prefix: str) -> str:

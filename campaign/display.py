@@ -21,6 +21,7 @@ _HEADLINES = {
     "mean_rank": ("rank", "{:.2f}"),
     "mean_gamma": ("mean γ", "{:.4f}"),
     "mean_objective": ("mean J", "{:.5g}"),
+    "mean_penalised_generations": ("generations", "{:.1f}"),
     "mean_hypervolume": ("hypervolume", "{:.4f}"),
     "mean_mconv": ("Mconv", "{:.3g}"),
     "mean_mspr": ("Mspr", "{:.3g}"),
@@ -40,7 +41,7 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     hidden = set() if summary["failures"].any() else {"failures"}
     if "mean_objective" in summary:
         hidden |= {"mean_hypervolume", "mean_mconv", "mean_mspr"}
-    if "mean_gamma" in summary:
+    if "mean_gamma" in summary or "mean_penalised_generations" in summary:
         hidden.add("mean_objective")
     return pd.DataFrame(
         {

@@ -18,6 +18,7 @@ from orbitbench.campaign.store import PRIVATE, PULSE, Store
 from orbitbench.jobs.backend import Backend
 from orbitbench.jobs.catalogue import family_of
 from orbitbench.jobs.driver import Driver, Result
+from orbitbench.jobs.one_run import own_columns
 from orbitbench.jobs.spec import Outcome, RunKey, RunSpec
 
 _FLUSH_SECONDS = 4.0
@@ -30,7 +31,7 @@ class Recorder:
 
     def __init__(self, store: Store, lease: Lease) -> None:
         family = family_of(store.campaign.problem)
-        runs = records.run_schema(len(family.objective_names), family.figures)
+        runs = records.run_schema(own_columns(family))
         self._schemas = {"runs": runs, "failures": records.FAILURE_SCHEMA}
         self._folder, self._lease = store.folder, lease
         self._rows: defaultdict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)

@@ -105,7 +105,7 @@ def _manifest(loaded: Loaded) -> Manifest:
         settings=loaded.campaign,
         objectives=list(loaded.family.objective_names),
         instances=list(loaded.inputs),
-        drawn=[name for name, inputs in loaded.inputs.items() if inputs is None],
+        drawn=[name for name, inputs in loaded.inputs.items() if isinstance(inputs, int)],
         ranges=loaded.campaign.instances.ranges,
         versions=versions,
     )

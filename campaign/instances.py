@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from orbitbench.campaign.campaign_file import Loaded
-from orbitbench.core.errors import context
+from orbitbench.campaign.checking import describe
+from orbitbench.core.errors import InputError, context
 from orbitbench.core.family import Settings
 from orbitbench.jobs.spec import stable_seed
 
@@ -16,9 +18,11 @@ Instance = dict[str, Any]
 def prepare(loaded: Loaded, known: Mapping[str, Instance]) -> list[Instance]:
     """The rows of `instances.parquet`. Those in `known` are not worked out again."""
     rows = []
-    for number, (name, inputs) in enumerate(loaded.inputs.items()):
+    for name, inputs in loaded.inputs.items():
         with context(f"{loaded.path}: instance {name!r}"):
-            row = known.get(name) or loaded.family.instance(name, inputs or _draw(loaded, number))
+            row = known.get(name) or loaded.family.instance(
+                name, _draw(loaded, inputs) if isinstance(inputs, int) else inputs
+            )
             loaded.campaign.budget.of(loaded.family, row)
         rows.append(row)
     return rows
@@ -28,4 +32,9 @@ def _draw(loaded: Loaded, number: int) -> Settings:
     campaign, family = loaded.campaign, loaded.family
     assert family.Ranges is not None
     rng = np.random.default_rng(stable_seed(campaign.seed, "instance", number))
-    return family.draw(rng, family.Ranges(**campaign.instances.ranges))
+    try:
+        return family.draw(rng, family.Ranges(**campaign.instances.ranges), number)
+    except ValidationError as error:
+        raise InputError(
+            f"instances.ranges give a bad instance: {describe(family.Inputs, error)}"
+        ) from None

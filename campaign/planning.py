@@ -51,9 +51,12 @@ def plan(campaign: str | os.PathLike[str], slurm: str | os.PathLike[str] | None 
             )
             limits = [
                 algorithm.fit(problems[s.key.instance], Budget(*s.budget), entry.parameters).limit
+                * problems[s.key.instance].steps
                 for s in own
             ]
-            seconds = _estimate(attempt, own, limits, warnings)
+            # Nothing but a whole run tells when one that may stop early does.
+            open_ended = any(problem.stops_at_target for problem in problems.values())
+            seconds = _estimate(attempt, own, [0] * len(own) if open_ended else limits, warnings)
             hours[entry.label] = settings.runs * float(seconds.sum()) / 3600
             evaluations += settings.runs * sum(limits)
             longest = max(longest, float(seconds.max()))
@@ -107,9 +110,15 @@ def _estimate(
 def _time(
     attempt: Callable[[RunSpec, float], Outcome], spec: RunSpec, limit: int
 ) -> tuple[float, str]:
-    """Ever longer beginnings of a run. The slope between the last two leaves out its start-up."""
+    """Ever longer beginnings of a run. The slope between the last two leaves out its start-up.
+
+    With a `limit` of 0, the whole run.
+    """
     cap, before = 2 * spec.budget[0], None
     attempt(dataclasses.replace(spec, cut_off=cap), _PATIENCE_SECONDS)  # loads and warms the code
+    if limit == 0:
+        outcome = attempt(spec, _PATIENCE_SECONDS)
+        return outcome.seconds, outcome.error
     while True:
         outcome = attempt(dataclasses.replace(spec, cut_off=cap), _PATIENCE_SECONDS)
         if outcome.record is None:

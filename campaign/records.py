@@ -48,10 +48,8 @@ RUN_SCHEMA = _schema(_RUN_COLUMNS)
 FAILURE_SCHEMA = _schema({"instance": str, "algorithm": str, "run": int, "error": str, "time": str})
 
 
-def run_schema(objectives: int, figures: Mapping[str, Any]) -> pa.Schema:
-    return _schema(
-        _RUN_COLUMNS | ({"front_x": list[list[float]]} if objectives == 2 else {}) | {**figures}
-    )
+def run_schema(own_columns: Mapping[str, Any]) -> pa.Schema:
+    return _schema({**_RUN_COLUMNS, **own_columns})
 
 
 def to_parquet(table: pa.Table) -> bytes:

@@ -66,8 +66,8 @@ class InstanceSettings(Settings):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.count is not None and (self.file is not None or self.names is not None):
-            raise ValueError("count draws random instances, so it cannot go with file or names")
+        if self.count is not None and self.file is not None:
+            raise ValueError("count draws random instances, so it cannot go with file")
         if self.ranges and self.count is None:
             raise ValueError("ranges are for random instances, so they need a count")
         return self

@@ -86,8 +86,10 @@ def _holds_data(row: list[Any], header: list[str]) -> bool:
 def _kind(annotation: Any) -> type:
     if annotation in (int, float, str):
         return annotation
+    if isinstance(annotation, str):  # a value of a Literal
+        return str
     inner = [_kind(part) for part in typing.get_args(annotation) if part is not type(None)]
-    return inner[0] if inner else (str if isinstance(annotation, str) else float)
+    return inner[0] if inner else float
 
 
 def _text(cell: Any) -> str:

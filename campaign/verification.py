@@ -12,7 +12,7 @@ import numpy as np
 from orbitbench.campaign.analysis.pareto import non_dominated
 from orbitbench.campaign.progress import say
 from orbitbench.campaign.store import Store
-from orbitbench.core.family import Family, Row
+from orbitbench.core.family import Family
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.problem import Problem
 from orbitbench.jobs.catalogue import family_of
@@ -20,6 +20,7 @@ from orbitbench.jobs.spec import RunSpec
 
 _PROGRESS_SECONDS = 10.0
 _BATCH = 200
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
             built, problem = key.instance, family.build(spec.instance)
         solutions += len(row["front_x"] or ()) if "front_x" in row else 1
         try:
-            found = [*_record_faults(spec, row), *_run_faults(family, problem, spec.instance, row)]
+            found = [*_record_faults(spec, row), *_run_faults(family, problem, row)]
         except (ValueError, TypeError, ArithmeticError, LookupError) as error:
             found = [f"it cannot be flown: {error}"]
         faults += [f"{key}: {fault}" for fault in found]
@@ -65,7 +66,7 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
 def _record_faults(spec: RunSpec, row: dict[str, Any]) -> Iterator[str]:
     if row["seed"] != spec.seed:
         yield "its seed is not the campaign's"
-    if row["evaluations"] > (spec.budget[2] or math.inf):
+    if row["evaluations"] > (spec.budget[2] or math.inf) * spec.instance.get("steps", 1):
         yield f"it used {row['evaluations']} evaluations, more than the cap"
     if row["objective"] is not None and row["trace_objective"][-1:] != [row["objective"]]:
         yield "its trace does not end at its objective"
@@ -74,39 +75,49 @@ def _record_faults(spec: RunSpec, row: dict[str, Any]) -> Iterator[str]:
         yield "its front is out of order, or holds a dominated point"
 
 
-def _run_faults(
-    family: Family, problem: Problem, instance: Row, row: dict[str, Any]
-) -> Iterator[str]:
+def _run_faults(family: Family, problem: Problem, row: dict[str, Any]) -> Iterator[str]:
     if problem.objectives == 1:
-        x = np.array(row["x"], dtype=float)
-        yield from _flight_faults(family, problem, instance, x, [row["objective"]], row)
+        if problem.target is not None and row["success"] != (row["objective"] < problem.target):
+            yield "its success does not follow from its objective"
+        yield from _flight_faults(
+            family, problem, np.array(row["x"], float), [row["objective"]], row
+        )
         return
     if row["feasible"] != bool(row["front"]):
         yield "it is marked feasible without a front, or infeasible with one"
     for number, (point, x) in enumerate(zip(row["front"], row["front_x"], strict=True)):
-        for fault in _flight_faults(
-            family, problem, instance, np.array(x), point, {"feasible": True}
-        ):
+        stored = {name: row[f"front_{name}"][number] for name in family.figures} | {
+            "feasible": True
+        }
+        for fault in _flight_faults(family, problem, np.array(x), point, stored):
             yield f"front point {number}: {fault}"
 
 
 def _flight_faults(
-    family: Family,
-    problem: Problem,
-    instance: Row,
-    x: Array,
-    objectives: list[float],
-    stored: dict[str, Any],
+    family: Family, problem: Problem, x: Array, objectives: list[float], stored: dict[str, Any]
 ) -> Iterator[str]:
-    if x.shape != problem.lower.shape or not np.all((problem.lower <= x) & (x <= problem.upper)):
-        yield "its decision vector has the wrong length, or leaves the bounds"
+    steps, rest = divmod(len(x), len(problem.lower))
+    if rest or not 1 <= steps <= problem.steps:
+        yield "its decision vector has the wrong length"
         return
-    flight = family.refly(instance, x)
+    if not np.all((np.tile(problem.lower, steps) <= x) & (x <= np.tile(problem.upper, steps))):
+        yield "its decision vector leaves the bounds"
+        return
+    flight = family.refly(problem, x)
     yield from flight.faults
     if flight.feasible is not None and flight.feasible != stored["feasible"]:
         yield f"it is stored with feasible = {stored['feasible']}, but flies as {flight.feasible}"
     pairs = list(zip(family.objective_names, objectives, flight.objectives, strict=True))
-    pairs += [(name, stored[name], v) for name, v in flight.figures.items() if name in stored]
-    for name, claimed, flown in pairs:
-        if not math.isclose(claimed, flown, rel_tol=flight.tolerance, abs_tol=flight.tolerance):
-            yield f"{name} is stored as {claimed:.10g}, but flies as {flown:.10g}"
+    for name, claimed, flown in pairs + [
+        (name, stored[name], v) for name, v in flight.figures.items()
+    ]:
+        if not _agree(claimed, flown):
+            yield f"{name} is stored as {claimed}, but flies as {flown}"
+
+
+def _agree(claimed: Any, flown: Any) -> bool:
+    if isinstance(flown, list):
+        return len(claimed) == len(flown) and all(map(_agree, claimed, flown))
+    if isinstance(flown, str):
+        return claimed == flown
+    return math.isclose(claimed, flown, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)

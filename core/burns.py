@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.integrate import ode, solve_ivp
@@ -45,12 +46,16 @@ class Burn:
 
 
 def integrate(
-    rates: Callable[[float, Array], Sequence[float]], state: Array, start: float, end: float
+    rates: Callable[[float, Array], Any],
+    state: Array,
+    start: float,
+    end: float,
+    tolerance: float = 1e-13,
 ) -> Array:
     """The state at `end`, by scipy's DOP853. NaN if the integrator gives up."""
     if abs(end - start) < 1e-7:
         return state + (end - start) * np.asarray(rates(start, state))
-    solver = ode(rates).set_integrator("dop853", rtol=1e-13, atol=1e-13, nsteps=200_000)
+    solver = ode(rates).set_integrator("dop853", rtol=tolerance, atol=tolerance, nsteps=200_000)
     with warnings.catch_warnings(action="ignore"):
         final = solver.set_initial_value(state, start).integrate(end)
     return final if solver.successful() else np.full(len(state), np.nan)

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -21,6 +21,11 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @classmethod
+    def of(cls, instance: Row) -> Self:
+        """The inputs among an instance's columns. One that is newer than the row has its default."""
+        return cls(**{key: instance[key] for key in cls.model_fields if key in instance})
+
     def plain(self) -> dict[str, Any]:
         """As JSON values. A default that has no such form is left out, and so stays a default."""
         odd = {
@@ -30,6 +35,8 @@ class Settings(BaseModel):
 
 
 def _is_plain(value: Any) -> bool:
+    if isinstance(value, Settings):
+        return True
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return (
@@ -57,9 +64,8 @@ class Reflight:
 
     objectives: tuple[float, ...]
     feasible: bool | None  # None where a constraint is met to within the error of integration
-    figures: dict[str, float] = field(default_factory=dict)  # run columns to compare
+    figures: dict[str, Any] = field(default_factory=dict)  # run columns to compare
     faults: list[str] = field(default_factory=list)  # ways in which the flight left the plan
-    tolerance: float = 1e-7  # relative, for objectives and figures
 
 
 class Family(Settings):
@@ -68,6 +74,10 @@ class Family(Settings):
     summary: ClassVar[str] = ""
     Inputs: ClassVar[type[Settings]] = Settings  # the columns of an instance file
     Ranges: ClassVar[type[Settings] | None] = None  # the generator's settings, if it has one
+    Part: ClassVar[type[Settings] | None] = None  # if a file's rows are parts of one instance
+    target: ClassVar[float | None] = None  # that of its problems
+    has_tour: ClassVar[bool] = False
+    front_names: ClassVar[tuple[str, ...]] = ()  # of `Evaluation.tradeoff`
     figures: ClassVar[dict[str, Any]] = {}  # types of the run columns from `Problem.figures`
     independent_check: ClassVar[bool] = True  # whether `refly` has a model of its own
 
@@ -80,8 +90,12 @@ class Family(Settings):
         """The built-in instances."""
         return {}
 
-    def draw(self, rng: np.random.Generator, ranges: Any) -> Settings:
-        """The inputs of one random instance."""
+    def draw(self, rng: np.random.Generator, ranges: Any, number: int) -> Settings:
+        """The inputs of the random instance with that number."""
+        raise NotImplementedError
+
+    def assemble(self, parts: dict[str, Any]) -> Settings:
+        """The inputs of an instance, from its parts by name."""
         raise NotImplementedError
 
     def prepare(self, inputs: Any) -> dict[str, Any]:
@@ -92,7 +106,9 @@ class Family(Settings):
         """A prepared instance: its row of `instances.parquet`."""
         row = {"instance": name, "dimension": 0} | inputs.plain()
         row |= self.prepare(inputs)
-        return row | {"dimension": len(self.build(row).lower)}
+        problem = self.build(row)
+        chained = {} if problem.target is None else {"steps": problem.steps}
+        return row | {"dimension": len(problem.lower)} | chained
 
     @abstractmethod
     def build(self, instance: Row) -> Problem:
@@ -103,5 +119,5 @@ class Family(Settings):
         """Population and generations."""
 
     @abstractmethod
-    def refly(self, instance: Row, x: Array) -> Reflight:
-        """Judge a decision vector without the compiled objective."""
+    def refly(self, problem: Any, x: Array) -> Reflight:
+        """Judge a decision vector of one of its problems by numerical integration."""

@@ -23,6 +23,9 @@ class Front:
         if self.x is not None:
             self.x = np.concatenate([self.x, population[newcomers]])[kept]
 
+    def keep(self, rows: Indices) -> None:
+        self.points, self.x = self.points[rows], None if self.x is None else self.x[rows]
+
 
 @kernel
 def _undominated(front: Array, first: Array, second: Array, violation: Array) -> Indices:

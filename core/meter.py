@@ -32,11 +32,14 @@ class Meter:
         self.lower, self.upper = self._bounds.copy()
         self.dimension, self.objectives = len(self.lower), problem.objectives
         self.population, self.generations = budget.population, budget.generations
-        self.tally = Tally(self.dimension if self.objectives == 2 else None)
+        self.tally = Tally(self.dimension if self.objectives == 2 else None, problem.target)
+        self.tour = problem.tour
 
     @property
     def remaining(self) -> int:
         """Evaluations left."""
+        if self._problem.stops_at_target and self.tally.success_at is not None:
+            return 0
         return self._limit - self.tally.evaluations
 
     @property
@@ -123,7 +126,9 @@ class Meter:
 class Tally:
     """What a run has found so far."""
 
-    def __init__(self, front_dimension: int | None) -> None:
+    def __init__(self, front_dimension: int | None, target: float | None) -> None:
+        self._target = -math.inf if target is None else target
+        self.success_at: int | None = None  # evaluations
         self.evaluations = 0
         self.evaluation_seconds = 0.0
         self.objective = math.inf
@@ -146,6 +151,9 @@ class Tally:
             if best >= 0:
                 self.objective = float(result.objectives[best])
                 self.violation, self.x = float(result.violation[best]), population[best].copy()
+                if self.success_at is None and self.objective < self._target:
+                    first = int(np.argmax(result.objectives < self._target))
+                    self.success_at = self.evaluations + price * (first + 1)
         pairs = result.objectives if result.objectives.ndim == 2 else result.tradeoff
         if pairs is not None:
             self.front.add(pairs, result.violation, population)

@@ -74,7 +74,7 @@ def family_from(function: Callable[..., Problem]) -> type[Family]:
             required = any(item.default is item.empty for item in columns)
             return {} if required else {"default": inputs()}
 
-        def draw(self, rng: np.random.Generator, ranges: Any) -> Settings:
+        def draw(self, rng: np.random.Generator, ranges: Any, number: int) -> Settings:
             values: dict[str, Any] = {}
             for name, field in inputs.model_fields.items():
                 if (span := getattr(ranges, name)) is None:
@@ -102,8 +102,8 @@ def family_from(function: Callable[..., Problem]) -> type[Family]:
         def paper_budget(self, instance: Row) -> tuple[int, int]:
             return 10 * instance["dimension"], 20 * instance["dimension"]
 
-        def refly(self, instance: Row, x: Array) -> Reflight:
-            result = self.build(instance).evaluate(x[np.newaxis])
+        def refly(self, problem: Any, x: Array) -> Reflight:
+            result = problem.evaluate(x[np.newaxis])
             return Reflight(tuple(result.objectives.ravel()), bool(result.violation[0] <= 0.0))
 
     return settings_of(function, options, OwnFamily)

@@ -1,6 +1,7 @@
 """The seam between problems and everything that uses them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +40,15 @@ class Budget:
         return self.evaluations or self.population * self.generations
 
 
+@dataclass(frozen=True)
+class Tour:
+    """Says that a problem's first variables are keys, whose sorting is an order of stops."""
+
+    distances: Array  # a rough cost from each stop to each other, above zero
+    may_follow: Callable[[list[int]], list[int]]  # the stops that can come after these
+    limits: tuple[float, float]  # on the two objectives
+
+
 class Problem(ABC):
     """One instance, ready to be searched.
 
@@ -51,6 +61,10 @@ class Problem(ABC):
     objectives: int = 1
     gradient_cost: int | None = None  # evaluations charged for `slope`, where it is offered
     reference_objective: float | None = None  # how a family that is one function states J*
+    target: float | None = None  # an objective under this is a success
+    stops_at_target: bool = False
+    steps: int = 1  # in the chain that it begins; each must succeed before its `successor` is tried
+    tour: Tour | None = None
 
     @abstractmethod
     def evaluate(self, population: Array) -> Evaluation:
@@ -62,6 +76,10 @@ class Problem(ABC):
 
     def slope(self, population: Array, smoothing: float) -> Slope:
         """Gradients. `smoothing` runs from 0 (the true cost) to 1 (kinks well rounded off)."""
+        raise NotImplementedError
+
+    def successor(self, x: Array) -> "Problem":
+        """The next problem of a chain, once `x` has solved this one."""
         raise NotImplementedError
 
     def figures(self, x: Array) -> dict[str, Any]:

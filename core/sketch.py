@@ -23,6 +23,7 @@ class Panel(NamedTuple):
     y_title: str
     curves: dict[str, tuple[Any, Any]]
     steps: bool = False  # each value holds until the next
+    marks: Sequence[tuple[float, float, str]] = ()  # labelled points
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sketch:
     paths: list[Array]  # positions along each flight
     burns: Sequence[Burn] = ()
     panels: list[Panel] = field(default_factory=list)
+    thrusting: Sequence[Array] = ()  # positions along each finite burn
     body_radius: float = EARTH_RADIUS
 
 

@@ -89,7 +89,8 @@ class RunSpec:
         """A number that grows like the running time. A generation costs about 3,000 variables."""
         population, generations, cap = self.budget
         generations = min(generations, -(-(cap or population * generations) // population))
-        return generations * (population * self.instance["dimension"] + 3000.0)
+        each = population * self.instance["dimension"] + 3000.0
+        return generations * each * self.instance.get("steps", 1)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from orbitbench.campaign.sheets import read_rows
-from orbitbench.core.meter import Meter, RunOver
+from orbitbench.core import searching
 from orbitbench.core.orbits import MU_EARTH
 from orbitbench.core.problem import Budget, Evaluation, Problem
 from orbitbench.core.problems.rendezvous import Rendezvous
@@ -60,13 +60,10 @@ class Bowl(Problem):
 
 
 def search(algorithm, problem, population, generations, seed=0, cap=None, **parameters):
-    """The tally of one run."""
+    """The tally of one run, or of the last step of a chain."""
     parameters = algorithm.parameters(**parameters).model_dump()
-    budget = algorithm.fit(problem, Budget(population, generations, cap), parameters)
-    meter = Meter(problem, budget, seed)
-    with contextlib.suppress(RunOver):
-        algorithm.search(meter, np.random.default_rng(seed + 1000), **parameters)
-    return meter.tally
+    budget = Budget(population, generations, cap)
+    return searching.search(problem, algorithm, parameters, budget, (seed + 1000, seed))[-1]
 
 
 def toml(value):

@@ -25,6 +25,8 @@ class Measure(NamedTuple):
 def measure_of(runs: pd.DataFrame, objectives: int) -> Measure:
     if objectives == 2:
         return Measure("hypervolume", "hypervolume", -1.0)
+    if "penalised_generations" in runs:
+        return Measure("penalised_generations", "penalised generations")
     return Measure("gamma", "γ") if "gamma" in runs else Measure("objective", "objective")
 
 
@@ -38,6 +40,7 @@ _BY_CELL = (
     ("mean_objective", "objective", "mean"),
     ("best_objective", "objective", "min"),
     ("mean_hypervolume", "hypervolume", "mean"),
+    ("mean_penalised_generations", "penalised_generations", "mean"),
     ("mean_evaluations", "evaluations", "mean"),
     ("mean_seconds", "seconds", "mean"),
     ("mean_cpu_seconds", "cpu_seconds", "mean"),

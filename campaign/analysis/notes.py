@@ -29,7 +29,7 @@ def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure
     if len(tables["pairwise"]):
         notes["winner"] = _winner(tables["ranks"], measure)
         notes["certainty"] = _certainty(tables["ranks"], tables["pairwise"])
-        notes["evaluations"] = _fairness(tables["instances"])
+        notes["evaluations"] = _fairness(tables["instances"], "success" in results.runs)
     if results.runs["cpu"].nunique() > 1:
         notes["hardware"] = (
             "The runs come from several CPU types, so their times do not compare, and a run "
@@ -62,11 +62,13 @@ def _certainty(ranks: pd.DataFrame, pairs: pd.DataFrame) -> str:
     return text
 
 
-def _fairness(instances: pd.DataFrame) -> str:
+def _fairness(instances: pd.DataFrame, may_stop: bool) -> str:
     spent = instances.pivot(index="instance", columns="algorithm", values="mean_evaluations")
     ratios = spent.div(spent.min(axis=1), axis=0).max()
     if ratios.max() <= 1.0 + _EQUAL_WITHIN:
         return "The algorithms had equal evaluations, to within 1%."
+    if may_stop:
+        return "The algorithms did not have equal evaluations, since a run may stop at its success."
     return (
         f"The algorithms did not have equal evaluations: {ratios.idxmax()} used up to "
         f"{ratios.max():.2f} times as many as another. budget.evaluations caps them all alike."

@@ -22,6 +22,8 @@ def criteria(results: Results, runs: pd.DataFrame) -> Iterator[Criterion]:
     if "gamma" in runs:
         for threshold in sorted({*settings.gamma_thresholds, settings.success_gamma}):
             yield Criterion("gamma", threshold, feasible & (runs["gamma"] <= threshold))
+    if "penalised_generations" in runs:
+        yield Criterion("objective", 1.0, runs["success"])
     if "beats_split" in runs:
         yield Criterion("beats_split", np.nan, runs["beats_split"])
     yield Criterion("feasible", np.nan, feasible)
@@ -32,6 +34,8 @@ def criteria(results: Results, runs: pd.DataFrame) -> Iterator[Criterion]:
 
 def succeeded(results: Results, runs: pd.DataFrame) -> pd.Series:
     """The one criterion behind every `success_rate`."""
+    if "penalised_generations" in runs:
+        return runs["success"].astype(bool)
     feasible = runs["feasible"].astype(bool)
     if "gamma" in runs:
         return feasible & (runs["gamma"] <= results.campaign.scores.success_gamma)

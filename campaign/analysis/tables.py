@@ -8,6 +8,7 @@ from orbitbench.campaign.analysis import anytime, means, statistics
 from orbitbench.campaign.analysis.gamma import gamma_table
 from orbitbench.campaign.analysis.means import Measure
 from orbitbench.campaign.analysis.notes import notes_on
+from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.success import succeeded, success_table
@@ -18,6 +19,7 @@ class Analysis(NamedTuple):
     runs: pd.DataFrame  # each run with all of its scores
     measure: Measure
     notes: dict[str, str]  # what a reader must know, by topic
+    paper_tables: list[str]  # those of `tables` that the family's paper prints
 
 
 def analyse(results: Results) -> Analysis:
@@ -45,6 +47,8 @@ def analyse(results: Results) -> Analysis:
     tables["pairwise"] = statistics.pairwise_table(matrix, measure, list(ranks["algorithm"]))
     tables["bootstrap"] = statistics.bootstrap_table(instances, measure)
     tables["sample_size"] = statistics.sample_size_table(results.campaign.runs)
+    own = paper_tables(results, runs, tables)
+    tables |= own
     notes = notes_on(results, tables, measure)
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
-    return Analysis(tables, runs, measure, notes)
+    return Analysis(tables, runs, measure, notes, list(own))

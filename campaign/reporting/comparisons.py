@@ -9,6 +9,7 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis
 from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.canvas import GREY, short
+from orbitbench.core.problems import FAMILIES
 
 _NAMED_INSTANCES = 30
 _FRONT_PANELS = 9
@@ -44,7 +45,7 @@ def by_instance(results: Results, analysis: Analysis) -> Figure | None:
         return None
     names = results.instances.sort_values("dimension", kind="stable").index
     labels = list(analysis.tables["ranks"]["algorithm"].head(40))
-    bounded = measure.column != "objective"
+    bounded = measure.column in ("gamma", "hypervolume")
     column = measure.mean if bounded else "rank"
     values = table.pivot(index="algorithm", columns="instance", values=column)
     values = values.reindex(index=labels, columns=names).to_numpy(float)
@@ -75,7 +76,8 @@ def by_instance(results: Results, analysis: Analysis) -> Figure | None:
 
 def convergence(results: Results, analysis: Analysis) -> Figure | None:
     runs = analysis.runs
-    if runs.empty or len(results.objectives) != 1:
+    single = results.of_instance("steps") == 1 if "steps" in results.instances else runs["run"] >= 0
+    if not single.any() or len(results.objectives) != 1:  # a chain has no trace
         return None
     counts, values = results.arrays("trace_evaluations"), results.arrays("trace_objective")
     offset, unit, title = np.zeros(len(runs)), np.ones(len(runs)), "best objective so far"
@@ -92,7 +94,7 @@ def convergence(results: Results, analysis: Analysis) -> Figure | None:
     axes, lowest = figure.subplots(), np.inf
     for label, rows in runs.groupby("algorithm", sort=False).indices.items():
         curves = []
-        for row in rows[unit[rows] > 0]:
+        for row in rows[(unit[rows] > 0) & single.to_numpy()[rows]]:
             places = np.searchsorted(counts[row], shares * longest[row], side="right")
             curves.append((values[row][np.maximum(places - 1, 0)] - offset[row]) / unit[row])
         if curves:
@@ -136,8 +138,12 @@ def fronts(results: Results, analysis: Analysis) -> Figure | None:
     references = references[references["size"] > 0].head(_FRONT_PANELS)
     figure, panels = canvas.grid_of(len(references), 3, 2.4)
     styles, points = canvas.styles_of(results.labels), results.arrays("front")
-    titles = results.objectives if len(results.objectives) == 2 else ["dv_kms", "time_s"]
-    unit, y_title = (3600.0, "time, hours") if titles[1] == "time_s" else (1.0, titles[1])
+    titles = results.objectives
+    if len(titles) == 1:
+        titles = list(FAMILIES[results.campaign.problem.family].front_names)
+    unit, y_title = (
+        (3600.0, "time, hours") if titles[1] == "time_s" else (1.0, titles[1].capitalize())
+    )
     x_title = {"dv_kms": "Δv, km/s", "fuel_kg": "fuel, kg"}.get(titles[0], titles[0])
     for axes, (name, _, front) in zip(panels, references.itertuples(index=False), strict=True):
         own = analysis.runs[analysis.runs["instance"] == name].sort_values(
@@ -150,6 +156,51 @@ def fronts(results: Results, analysis: Analysis) -> Figure | None:
             axes.plot(x, y / unit, ".", color=styles[label]["color"], markersize=2.5)
         axes.set(title=short(name), xlabel=x_title, ylabel=y_title)
         axes.locator_params(nbins=4)
+        if 0.0 < 1e3 * front[-1][1] < front[0][1]:
+            canvas.log_axis(axes, "y")
     dots = {"reference": {"color": GREY}} | {k: {"color": v["color"]} for k, v in styles.items()}
     canvas.add_legend(figure, {k: v | {"marker": "o", "linestyle": ""} for k, v in dots.items()})
+    return figure
+
+
+def progress(results: Results, analysis: Analysis) -> Figure | None:
+    """Generations that each link of a chain takes."""
+    if "progress" not in analysis.tables:
+        return None
+    figure, styles = canvas.new_figure(3.2), canvas.styles_of(results.labels)
+    axes = figure.subplots()
+    for label, rows in analysis.tables["progress"].groupby("algorithm", sort=False):
+        axes.plot(rows["progress"], rows["mean_generations"], marker=".", **styles[label])
+    axes.set(
+        xlabel="share of the mission flown", ylabel="mean generations a revolution", xlim=(0, 1)
+    )
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.3)
+    canvas.add_legend(figure, styles)
+    return figure
+
+
+def balance(results: Results, analysis: Analysis) -> Figure | None:
+    """Where each λ puts the solutions."""
+    table = analysis.tables.get("balance")
+    if table is None or table["balance"].nunique() < 2:
+        return None
+    figure, styles = canvas.new_figure(3.6), canvas.styles_of(results.labels)
+    axes = figure.subplots()
+    for label, rows in table.groupby("algorithm", sort=False):
+        points = rows.groupby("balance")[["median_jm", "median_je"]].median()
+        axes.plot(*points.to_numpy().T, marker="o", **styles[label])
+        for value, point in zip(points.index, points.to_numpy(), strict=True):
+            axes.annotate(
+                f"λ = {value:g}",
+                point,
+                (4, 4),
+                textcoords="offset points",
+                color=styles[label]["color"],
+            )
+    axes.set(xlabel="median Jm: fuel", ylabel="median Je: accuracy")
+    for which in "xy":
+        canvas.log_axis(axes, which)
+    axes.grid(alpha=0.3)
+    canvas.add_legend(figure, styles)
     return figure

@@ -29,7 +29,15 @@ def report(folder: str | os.PathLike[str]) -> Path:
     with canvas.house_style():
         drawn = {
             name: getattr(comparisons, name)(results, analysis)
-            for name in ("ranks", "by_instance", "convergence", "ecdf", "fronts")
+            for name in (
+                "ranks",
+                "by_instance",
+                "convergence",
+                "ecdf",
+                "fronts",
+                "progress",
+                "balance",
+            )
         }
         drawn["trajectory"], best = _best_solution(results, analysis)
         images = _save(store.folder / "figures", drawn)
@@ -63,6 +71,7 @@ def report(folder: str | os.PathLike[str]) -> Path:
         notes=[*notes.values(), *remarks],
         images=images,
         tables=shown,
+        paper_tables={name: readable(tables[name]) for name in analysis.paper_tables},
         best=best,
         rows_shown=_ROWS_SHOWN,
     )

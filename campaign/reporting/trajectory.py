@@ -20,7 +20,7 @@ def draw(sketch: Sketch) -> Figure:
     figure = canvas.new_figure(4.4 + 2.1 * rows)
     grid = figure.add_gridspec(1 + rows, 6, height_ratios=[2.1] + [1] * rows)
     along, across, normal = _axes_of(next(iter(sketch.orbits.values())))
-    everything = np.concatenate([*sketch.orbits.values(), *sketch.paths])
+    everything = np.concatenate([*sketch.orbits.values(), *sketch.paths, *sketch.thrusting])
     views = {"in the initial orbit's plane": np.array([along, across])}
     if np.abs(everything @ normal).max() > 1e-3 * np.abs(everything).max():
         # Seen along the line about which the plane turns most.
@@ -33,7 +33,10 @@ def draw(sketch: Sketch) -> Figure:
         _draw_view(axes, sketch, view / 1000)
         axes.set(title=title, xlabel="1000 km", ylabel="1000 km")
     legend: dict[str, dict[str, Any]] = dict(zip(sketch.orbits, _ORBIT_LOOKS, strict=False))
-    legend["flight"] = {"color": _FLIGHT}
+    if sketch.paths:
+        legend["flight"] = {"color": _FLIGHT}
+    if sketch.thrusting:
+        legend["thrusting"] = {"color": _BURN}
     if sketch.burns:
         legend["burn"] = {"color": _BURN, "marker": "o", "linestyle": ""}
     canvas.add_legend(figure, legend)
@@ -43,6 +46,11 @@ def draw(sketch: Sketch) -> Figure:
         axes = figure.add_subplot(grid[1 + place // 3, place % 3 * width : (place % 3 + 1) * width])
         for name, (x, y) in panel.curves.items():
             axes.plot(x, y, label=name, drawstyle="steps-post" if panel.steps else "default")
+        for x, y, text in panel.marks:
+            axes.plot(x, y, ".", color=_BURN)
+            axes.annotate(
+                canvas.short(text), (x, y), (1, 3), textcoords="offset points", fontsize=8
+            )
         axes.set(xlabel=panel.x_title, ylabel=panel.y_title)
         axes.grid(alpha=0.3)
         if len(panel.curves) > 1:
@@ -62,6 +70,13 @@ def _draw_view(axes: Any, sketch: Sketch, view: Array) -> None:
         axes.plot(*view @ path.T, color=_FLIGHT, linewidth=1.0 if len(path) < 3000 else 0.4)
     for points, look in zip(sketch.orbits.values(), _ORBIT_LOOKS, strict=False):
         axes.plot(*view @ points.T, linewidth=1.2, **look)
+    for arc in sketch.thrusting:
+        axes.plot(
+            *view @ arc.T,
+            color=_BURN,
+            linewidth=0.8 if len(sketch.thrusting) > 1 else 3,
+            zorder=1.5 + (len(sketch.thrusting) == 1),
+        )
     if burns := [burn for burn in sketch.burns if burn.size > VISIBLE_BURN]:
         places, kicks = (
             view @ np.array([getattr(b, k) for b in burns]).T for k in ("r_km", "dv_kms")

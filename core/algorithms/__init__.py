@@ -2,9 +2,13 @@
 
 from orbitbench.core.algorithms import swarm
 from orbitbench.core.algorithms.algorithm import Algorithm
+from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
 from orbitbench.core.algorithms.ga import ga
+from orbitbench.core.algorithms.ica import ica
 from orbitbench.core.algorithms.moped import moped
+from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
+from orbitbench.core.algorithms.paco import paco
 
 ALGORITHMS: dict[str, Algorithm] = {
     "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra),
@@ -12,8 +16,13 @@ ALGORITHMS: dict[str, Algorithm] = {
     "saea-2": Algorithm(swarm.saea_2),
     "pso": Algorithm(swarm.pso),
     "ga": Algorithm(ga),
+    "ica": Algorithm(ica),
+    "fmg-eda": Algorithm(fmg_eda),
+    "mmg-eda": Algorithm(mmg_eda),
     "nsga2": Algorithm(nsga2, objectives=(2,)),
     "moped": Algorithm(moped, objectives=(2,)),
+    "mopso": Algorithm(mopso, objectives=(2,)),
+    "paco": Algorithm(paco, objectives=(2,), needs_tour=True),
 }
 
 __all__ = ["ALGORITHMS"]

@@ -20,6 +20,7 @@ class Algorithm:
     # Gradients taken in a generation on top of the population, from its size and the parameters.
     gradients: Callable[[int, dict[str, Any]], int] | None = None
     library: str | None = None  # the package that a peer comes from
+    needs_tour: bool = False
 
     @property
     def summary(self) -> str:
@@ -33,6 +34,8 @@ class Algorithm:
 
     def refusal(self, family: Family) -> str | None:
         """Why it cannot run on a family, worded to follow its name."""
+        if self.needs_tour and not family.has_tour:
+            return "searches over orders, which only a family like delivery has"
         count = len(family.objective_names)
         if count not in self.objectives:
             hint = " (see problem.objectives)" * ("objectives" in type(family).model_fields)

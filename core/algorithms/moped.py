@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from orbitbench.core.algorithms.cube import Cube, halfway_inside
 from orbitbench.core.algorithms.ranking import best_first
 from orbitbench.core.family import Share
 from orbitbench.core.fast.jit import Array
@@ -21,23 +22,21 @@ def moped(
     tau: Proportion = 1.0,
 ) -> None:
     """Parzen estimation of distribution, with Gauss and Cauchy kernels by turns."""
-    size, lower, span = problem.population, problem.lower, problem.upper - problem.lower
+    size, cube = problem.population, Cube(problem)
     classes = max(1, round(class_share * size))
     weights = np.linspace(2.0 - alpha, alpha, size)
     shares, narrowing = weights / weights.sum(), weights.sum() ** (-0.5 / problem.dimension)
     start = problem.start()
     objectives, violation = problem.evaluate_constrained(start)
-    pool = (start - lower) / np.where(span > 0.0, span, 1.0)
+    pool = cube.of(start)
     for generation in range(1, problem.generations):
         kept = best_first(objectives, _classes_of(violation, classes))[0][:size]
         centred = pool[kept] - shares @ pool[kept]
         covariance = narrowing * (centred.T * shares) @ centred
         parents = pool[rng.choice(kept, round(tau * size), p=shares)]
         children = parents + _steps(rng, covariance, len(parents), gauss=generation % 2 == 1)
-        children = np.where(children < 0.0, 0.5 * parents, children)
-        children = np.where(children > 1.0, 0.5 * (parents + 1.0), children)
-        x = np.minimum(lower + span * children, problem.upper)
-        new_objectives, new_violation = problem.evaluate_constrained(x)
+        children = halfway_inside(children, parents)
+        new_objectives, new_violation = problem.evaluate_constrained(cube.back(children))
         pool = np.concatenate([pool[kept], children])
         objectives = np.concatenate([objectives[kept], new_objectives])
         violation = np.concatenate([violation[kept], new_violation])

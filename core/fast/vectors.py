@@ -54,3 +54,14 @@ def norm(a: Vector) -> float:
 @inline
 def unit(a: Vector) -> Vector:
     return scale(1.0 / norm(a), a)
+
+
+@inline
+def runge_kutta_sum(
+    r: Vector, v: Vector, h: float, a1: Vector, a2: Vector, a3: Vector, a4: Vector
+) -> tuple[Vector, Vector]:
+    """Position and velocity after a classical fourth-order step with these four accelerations."""
+    middle, sixth = add(a2, a3), h * (1.0 / 6.0)
+    early = add(a1, middle)
+    drift = combine(1.0, v, sixth, early)
+    return combine(1.0, r, h, drift), combine(1.0, v, sixth, add(early, add(middle, a4)))

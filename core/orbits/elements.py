@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from orbitbench.core.fast.functions import forward_angle
-from orbitbench.core.fast.jit import inline
+from orbitbench.core.fast.jit import Array, inline
 from orbitbench.core.fast.vectors import Vector, combine, cross, dot, norm, scale
 
 SineCosine = tuple[float, float]
@@ -73,6 +73,12 @@ def orient(
 def frame_of(mu: float, orbit: Orbit) -> Frame:
     i, raan, argp = exact_sincos(orbit.i), exact_sincos(orbit.raan), exact_sincos(orbit.argp)
     return orient(mu, orbit.p, orbit.e, i, raan, argp)
+
+
+@inline
+def frame_from(row: Array) -> Frame:
+    """From the nine numbers of `np.hstack(frame)`."""
+    return Frame((row[0], row[1], row[2]), (row[3], row[4], row[5]), row[6], row[7], row[8])
 
 
 @inline

@@ -13,7 +13,14 @@ import numpy as np
 from orbitbench.core.fast.functions import polynomial
 from orbitbench.core.fast.jit import inline
 from orbitbench.core.fast.single import in_single_precision
-from orbitbench.core.orbits.lambert import Shape, Triangle, eta_of, first_guess, y_of
+from orbitbench.core.orbits.lambert import (
+    Shape,
+    Triangle,
+    eta_of,
+    first_guess,
+    solve_carefully,
+    y_of,
+)
 
 # The [4/5] Padé approximant of Q in sin²(g/2), highest power first.
 _NUMERATOR = (40960 / 671517, -12800 / 20349, 4208 / 1995, -128 / 45, 4 / 3)
@@ -96,3 +103,11 @@ def rough_step(x: float, time: float, triangle: Triangle, halvings: int) -> floa
     """A step in single precision. Two of them bring x within reach of one exact step."""
     step = _single_step(np.float32(x), np.float32(time), _single_shape(triangle), halvings)
     return np.float64(step[0])
+
+
+@inline
+def solve_quickly(time: float, triangle: Triangle) -> float:
+    """One root on its own: three steps, and the careful solver if those do not settle it."""
+    x = rough_step(rough_step(rough_guess(time, triangle), time, triangle, 1), time, triangle, 2)
+    x, settled = householder_step(x, time, triangle, 3)
+    return x if settled else solve_carefully(time, triangle)

@@ -1,12 +1,18 @@
 """The problem families."""
 
 from orbitbench.core.family import Family
+from orbitbench.core.problems.apse_rotation import ApseRotation
+from orbitbench.core.problems.delivery import Delivery
+from orbitbench.core.problems.finite_burn import FiniteBurn
 from orbitbench.core.problems.rendezvous import Rendezvous
 from orbitbench.core.problems.transfer import Transfer
 
 FAMILIES: dict[str, type[Family]] = {
     "rendezvous": Rendezvous,
     "transfer": Transfer,
+    "delivery": Delivery,
+    "finite-burn": FiniteBurn,
+    "apse-rotation": ApseRotation,
 }
 
 __all__ = ["FAMILIES"]

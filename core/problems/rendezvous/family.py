@@ -31,6 +31,7 @@ class Rendezvous(Family):
     summary = "Orbit to orbit with a limit on each impulse (Shirazi, Ceberio and Lozano 2019)"
     Inputs = Mission
     Ranges = MissionRanges
+    front_names = "dv_kms", "time_s"
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 
     uniform_share: Share = 0.5
@@ -38,12 +39,12 @@ class Rendezvous(Family):
 
     @property
     def objective_names(self) -> tuple[str, ...]:
-        return ("J",) if self.objectives == 1 else ("dv_kms", "time_s")
+        return ("J",) if self.objectives == 1 else self.front_names
 
     def named(self) -> dict[str, Settings]:
         return {f"example-{limit}": mission_of(*_TABLE_1, limit) for limit in _TABLE_3_LIMITS}
 
-    def draw(self, rng: np.random.Generator, ranges: MissionRanges) -> Mission:
+    def draw(self, rng: np.random.Generator, ranges: MissionRanges, number: int) -> Mission:
         return draw_mission(rng, ranges)
 
     def prepare(self, inputs: Mission) -> dict[str, Any]:
@@ -72,7 +73,7 @@ class Rendezvous(Family):
         }
 
     def build(self, instance: Row) -> RendezvousProblem:
-        mission = Mission(**{key: instance[key] for key in Mission.model_fields})
+        mission = Mission.of(instance)
         (leave, reach), burns = (
             instance["two_impulse_anomalies_rad"],
             instance["two_impulse_burns_kms"],
@@ -84,8 +85,7 @@ class Rendezvous(Family):
     def paper_budget(self, instance: Row) -> tuple[int, int]:
         return 10 * instance["dimension"], 20 * instance["dimension"]
 
-    def refly(self, instance: Row, x: Array) -> Reflight:
-        problem = self.build(instance)
+    def refly(self, problem: Any, x: Array) -> Reflight:
         mission, burns = problem.mission, problem.plan(x)
         faults = flight_faults(MU_EARTH, state_on(MU_EARTH, mission.initial, x[LEAVE]), burns)
         if not (miss := orbit_miss(MU_EARTH, burns[-1].state_after, mission.final)) < TOLERANCE:
@@ -93,7 +93,7 @@ class Rendezvous(Family):
         sizes = np.array([burn.size for burn in burns])
         fuel, seconds = float(sizes.sum()), burns[-1].t_s
         excess = float(np.maximum(sizes - mission.limit, 0.0).sum())
-        cost = fuel + instance["zeta"] * excess + instance["xi"] * seconds
+        cost = fuel + problem.zeta * excess + problem.xi * seconds
         breach = sizes.max() - mission.limit - SLACK
         return Reflight(
             objectives=(cost,) if self.objectives == 1 else (fuel, seconds),

@@ -27,6 +27,7 @@ from orbitbench.core.orbits.elements import (
     Point,
     anomaly_towards,
     exact_sincos,
+    frame_from,
     frame_of,
     point_on,
     pole,
@@ -131,11 +132,6 @@ def _place(
 
 
 @inline
-def _frame_from(row: Array) -> Frame:
-    return Frame((row[0], row[1], row[2]), (row[3], row[4], row[5]), row[6], row[7], row[8])
-
-
-@inline
 def _total_dv(x: float, start: Point, end: Point, normal: Vector, shape: lambert.Triangle) -> float:
     speeds = lambert.speeds_of(MU_EARTH, x, shape)
     leaving = velocity_gap(start, normal, speeds.start_radial, speeds.start_along)
@@ -148,7 +144,7 @@ def _cheapest_conic(
 ) -> tuple[float, float]:
     """Least Δv of any ellipse at one point of a chart, and its x, by golden section."""
     start, end, normal, _ = _place(
-        _frame_from(orbits[0]), _frame_from(orbits[1]), chart, leave, other
+        frame_from(orbits[0]), frame_from(orbits[1]), chart, leave, other
     )
     shape = lambert.triangle_of(start.radial, start.radius, end.radial, end.radius, normal)
     if shape.half_sine < _LEAST_HALF_SINE or dot(normal, pole(start)) < 0.0:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -55,8 +55,7 @@ class Transfer(Family):
     def paper_budget(self, instance: Row) -> tuple[int, int]:
         return BUDGETS[instance["form"]][instance["case"]]
 
-    def refly(self, instance: Row, x: Array) -> Reflight:
-        problem = self.build(instance)
+    def refly(self, problem: Any, x: Array) -> Reflight:
         flights, mu = problem.plan(x), problem.case.mu
         start = state_on(mu, problem.initial, 0.0)
         faults = [fault for burns in flights for fault in flight_faults(mu, start, burns)]

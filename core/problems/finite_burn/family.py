@@ -1,0 +1,84 @@
+"""The instances of `finite-burn`, and the check of their solutions."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from orbitbench.core.errors import InputError
+from orbitbench.core.family import Family, Reflight, Row, Settings
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.orbits.constants import STANDARD_GRAVITY
+from orbitbench.core.orbits.elements import osculating
+from orbitbench.core.problems.finite_burn import flight
+from orbitbench.core.problems.finite_burn.mission import BurnMission, intersection
+from orbitbench.core.problems.finite_burn.problem import TARGET, FiniteBurnProblem
+from orbitbench.core.problems.inputs import OrbitPair
+
+_TABLE_1 = (20000, 0.1, 20, 60, 40, 25000, 0.4, 30, 27.2, 64)
+_BALANCES = (0.01, 0.1, 10, 100)
+_AGREEMENT = 1e-3  # of √Je and √Jm, which are in tolerances
+
+
+class FiniteBurn(Family):
+    summary = "One steered high-thrust burn between two intersecting orbits"
+    Inputs = BurnMission
+    target = TARGET
+    front_names = "fuel_kg", "je"
+    figures: ClassVar = dict.fromkeys(
+        ("je", "jm", "fuel_kg", "burn_s", "min_thrust_n", "max_thrust_n", "max_steering_deg"), float
+    )
+
+    stop_at_success: bool = False
+
+    def named(self) -> dict[str, Settings]:
+        paper = dict(zip(OrbitPair.model_fields, _TABLE_1, strict=True)) | {"start_anomaly_deg": 70}
+        changes: dict[str, Any] = {
+            p: {"profile": p} for p in ("quadratic", "progressive", "regressive")
+        }
+        changes |= {f"lambda-{balance:g}": {"balance": balance} for balance in _BALANCES}
+        return {
+            name: BurnMission.model_validate(paper | change) for name, change in changes.items()
+        }
+
+    def prepare(self, inputs: BurnMission) -> dict[str, Any]:
+        place = intersection(inputs.initial, inputs.final)
+        exhaust = STANDARD_GRAVITY * inputs.isp_s
+        fuel = inputs.final_mass_kg * math.expm1(place.dv / exhaust)
+        if (needed := 1000 * exhaust * fuel) > inputs.max_thrust_n * inputs.max_burn_s:
+            raise InputError(
+                f"the burn needs {needed:.4g} N·s, more than max_thrust_n × max_burn_s: raise either"
+            )
+        return {
+            "intersection_anomaly_deg": math.degrees(place.leave),
+            "intersection_miss_km": place.distance,
+            "impulsive_dv_kms": place.dv,
+            "impulsive_fuel_kg": fuel,
+        }
+
+    def build(self, instance: Row) -> FiniteBurnProblem:
+        mission = BurnMission.of(instance)
+        given = mission.start_anomaly_deg
+        anomaly = math.radians(instance["intersection_anomaly_deg"] if given is None else given)
+        return FiniteBurnProblem(
+            mission, anomaly, instance["impulsive_fuel_kg"], self.stop_at_success
+        )
+
+    def paper_budget(self, instance: Row) -> tuple[int, int]:
+        return 500, 100
+
+    def refly(self, problem: Any, x: Array) -> Reflight:
+        start, end = problem.integrated(problem.plan(x))
+        orbit = osculating(flight.MU, as_vector(end[:3]), as_vector(end[3:6]))[0]
+        flown = {
+            "je": flight.accuracy_cost(orbit, problem.model.final),
+            "jm": (10.0 * ((start[6] - end[6]) / problem.model.impulsive_fuel - 1.0)) ** 2,
+        }
+        figures = problem.figures(x)
+        faults = [
+            f"{name} is {figures[name]:.6g}, but an integration gives {value:.6g}"
+            for name, value in flown.items()
+            if not abs(value**0.5 - figures[name] ** 0.5) < _AGREEMENT * (1.0 + value**0.5)
+        ]
+        return Reflight(tuple(problem.evaluate(x[np.newaxis]).objectives), True, figures, faults)

@@ -1,0 +1,38 @@
+"""One run: an algorithm on a problem, or on each link of a chain of problems in turn."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from orbitbench.core.algorithms.algorithm import Algorithm
+from orbitbench.core.meter import Meter, RunOver, Tally
+from orbitbench.core.problem import Budget, Problem
+
+
+def search(
+    problem: Problem,
+    algorithm: Algorithm,
+    parameters: dict[str, Any],
+    budget: Budget,
+    seeds: tuple[int, int],
+    cut_off: int | None = None,
+) -> list[Tally]:
+    """A tally for each step that was tried. Each has the whole budget, and a miss ends the chain.
+
+    The first seed is the algorithm's, the second that of the starting population.
+    """
+    rng, tallies = np.random.default_rng(seeds[0]), list[Tally]()
+    budget = algorithm.fit(problem, budget, parameters)
+    if cut_off is not None:
+        budget = dataclasses.replace(budget, evaluations=min(budget.limit, cut_off))
+    for step in range(steps := problem.steps):
+        meter = Meter(problem, budget, seeds[1] + step)
+        with contextlib.suppress(RunOver):
+            algorithm.search(meter, rng, **parameters)
+        tallies.append(tally := meter.tally)
+        if step + 1 == steps or tally.x is None or tally.success_at is None:
+            break
+        problem = problem.successor(tally.x)
+    return tallies
