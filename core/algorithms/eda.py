@@ -1,4 +1,7 @@
-"""Estimation of distribution, with one full Gaussian or a mixture of them, in the unit cube."""
+"""Estimation of distribution, with one full Gaussian or a mixture of them, in the unit cube.
+
+The selected individuals survive. Their spread is widened, or it would shrink before it arrives.
+"""
 
 from typing import Annotated
 
@@ -14,14 +17,13 @@ Selection = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 
 _CLUSTERING_ROUNDS = 5
-_PROGRESS = 0.01  # of the selected individuals' worst cost, in a generation
 
 
 def fmg_eda(
     problem: Meter,
     rng: np.random.Generator,
     selection: Selection = 0.3,
-    widening: Positive = 1.0,
+    widening: Positive = 1.3,
 ) -> None:
     """Estimation of distribution with a full multivariate Gaussian."""
     mmg_eda(problem, rng, selection, widening, components=1)
@@ -31,7 +33,7 @@ def mmg_eda(
     problem: Meter,
     rng: np.random.Generator,
     selection: Selection = 0.3,
-    widening: Positive = 1.0,
+    widening: Positive = 1.5,
     components: Count = 3,
 ) -> None:
     """Estimation of distribution with a mixture of multivariate Gaussians, from k-means."""

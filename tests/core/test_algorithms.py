@@ -10,7 +10,7 @@ from orbitbench.core.meter import Meter
 from orbitbench.core.problem import Budget, Evaluation, Slope
 from support import Bowl, rendezvous, search
 
-SINGLE = ["hsaea", "saea-1", "saea-2", "pso", "ga"]
+SINGLE = ["hsaea", "saea-1", "saea-2", "pso", "ga", "ica", "fmg-eda", "mmg-eda"]
 
 
 @pytest.mark.parametrize("name", SINGLE)

@@ -16,7 +16,7 @@ from orbitbench.core.burns import (
     orbit_miss,
 )
 from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, NonNegative, Positive, Reflight, Row, Settings
+from orbitbench.core.family import Family, NonNegative, Positive, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH, STANDARD_GRAVITY
 from orbitbench.core.problems.delivery.legs import Stage
@@ -47,6 +47,7 @@ class Delivery(Family):
     release_time_s: NonNegative = 0.0
     min_phasing_revolutions: Turns = 1
     max_phasing_revolutions: Turns = 10
+    uniform_share: Share = 0.5
     disposal: OneOrbit = OneOrbit(a_km=EARTH_RADIUS + 300.0, e=0.0, i_deg=math.degrees(1.71))
 
     @model_validator(mode="after")
@@ -92,7 +93,7 @@ class Delivery(Family):
             self.max_phasing_revolutions,
             -1 if first is None else manifest.names.index(first),
         )
-        return DeliveryProblem(manifest, self.disposal.orbit, stage)
+        return DeliveryProblem(manifest, self.disposal.orbit, stage, self.uniform_share)
 
     def paper_budget(self, instance: Row) -> tuple[int, int]:
         return 100, 6000  # sixty swarms of a hundred generations

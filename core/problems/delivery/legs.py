@@ -5,7 +5,7 @@ its flight time as a factor of angle over mean motion. Near a node, an arc of ne
 exactly node to node. Two positions fix no plane there, so the arc angle's place within the window
 shares the plane change between the two burns instead.
 
-A phasing leg reads its revolutions from the arc angle.
+A phasing leg reads its revolutions from the same place: the fewest below the window, the most above.
 """
 
 import math
@@ -121,7 +121,7 @@ def _lambert_leg(
         normal = unit(combine(1.0 - share + 1e-12, pole(start), share, pole(end)))
     else:
         normal = lambert.plane_of(start.radial, end.radial, pole(start))
-    axis = 0.5 * (stop[AXIS] + goal[AXIS])
+    axis = 0.5 * (start.radius + end.radius)  # so a factor of 1 at 180° is Hohmann's transfer
     seconds = leg[2] * arc * axis * math.sqrt(axis / MU_EARTH)
     shape = lambert.triangle_of(start.radial, start.radius, end.radial, end.radius, normal)
     x = solve_quickly(seconds * lambert.time_unit_inverse(MU_EARTH, shape), shape)
@@ -148,7 +148,7 @@ def _phasing_leg(
     if not first:
         now += _wait(stage, stop, _place(stop, here)[1], leaving)
     choices = stage.most_turns - stage.least_turns + 1
-    place = (leg[1] - LEAST_ARC) / (math.tau - 2.0 * LEAST_ARC)
+    place = min(max(0.5 + 0.5 * (leg[1] - math.pi) / SNAP, 0.0), 1.0)
     turns = stage.least_turns + min(int(place * choices), choices - 1)
     ratio = 1.0 - slip / (math.tau * turns)  # of the periods
     squared = MU_EARTH * (2.0 / point.radius - 1.0 / (stop[AXIS] * ratio ** (2.0 / 3.0)))
