@@ -49,7 +49,8 @@ def mmg_eda(
         children = np.empty((size, problem.dimension))
         for home in np.unique(homes):
             members = pool[clusters == home]
-            shaped = members if len(members) > 2 else pool
+            # A cluster too small to have a shape of its own borrows that of all the selected.
+            shaped = members if len(members) > problem.dimension + 2 else pool
             steps = widening * _steps_like(rng, shaped, np.count_nonzero(homes == home))
             centre = members.mean(axis=0)
             children[homes == home] = halfway_inside(centre + steps, np.clip(centre, 0.0, 1.0))

@@ -122,7 +122,7 @@ def test_crowding_in_closed_form():
     assert room.tolist() == pytest.approx([np.inf, np.inf, 3 / 4 + 6 / 10, 2 / 4 + 5 / 10])
 
 
-@pytest.mark.parametrize("name", ["nsga2", "moped"])
+@pytest.mark.parametrize("name", ["nsga2", "moped", "mopso"])
 @pytest.mark.parametrize("population", [2, 7, 100])
 def test_each_spends_its_budget_and_with_the_papers_nears_the_hohmann_transfer(name, population):
     tally = search(ALGORITHMS[name], problem("transfer", "case1-lambert"), population, 20)

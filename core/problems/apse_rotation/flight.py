@@ -51,6 +51,9 @@ class Sky(NamedTuple):
     pressure: float
 
 
+Skies = tuple[Sky, Sky, Sky, Sky, Sky]  # over one period
+
+
 class Moment(NamedTuple):
     """All that depends on time alone."""
 
@@ -86,10 +89,14 @@ def acceleration(craft: Craft, moment: Moment, r: Vector, v: Vector) -> Vector:
 
 
 @inline
-def _between(early: Vector, middle: Vector, late: Vector, share: float) -> Vector:
-    """The parabola through the values at 0, ½ and 1."""
-    ends = combine((1.0 - share) * (1.0 - 2.0 * share), early, share * (2.0 * share - 1.0), late)
-    return combine(1.0, ends, 4.0 * share * (1.0 - share), middle)
+def _between(values: tuple[Vector, Vector, Vector, Vector, Vector], share: float) -> Vector:
+    """Lagrange's quartic through the values at 0, ¼, ½, ¾ and 1."""
+    s0 = 4.0 * share
+    s1, s2, s3, s4 = s0 - 1.0, s0 - 2.0, s0 - 3.0, s0 - 4.0
+    outer = combine(s4, values[0], s0, values[4])
+    inner = combine(s3, values[1], s1, values[3])
+    sides = combine(s1 * s3 * (1 / 24), outer, s0 * s4 * (-1 / 6), inner)
+    return combine(s2, sides, 0.25 * s0 * s4 * s1 * s3, values[2])
 
 
 _BLANK = Moment(Sky(ZERO, ZERO, ZERO, 0.0), (0.0, 0.0), 0.0)
@@ -103,19 +110,14 @@ _BLOCK_SIZE = _layout.size
 
 
 @kernel
-def _set_time(
-    block: Array, width: int, craft: Craft, skies: tuple[Sky, Sky, Sky], done: float
-) -> None:
-    early, middle, late = skies
+def _set_time(block: Array, width: int, craft: Craft, skies: Skies, done: float) -> None:
+    a, b, c, d, e = skies
     for lane in range(width):
         first, last, share = get(block, _CONTROL, lane)
         share *= done
-        sky = Sky(
-            _between(early.moon, middle.moon, late.moon, share),
-            _between(early.moons_pull, middle.moons_pull, late.moons_pull, share),
-            _between(early.sunward, middle.sunward, late.sunward, share),
-            middle.pressure,
-        )
+        moon = _between((a.moon, b.moon, c.moon, d.moon, e.moon), share)
+        sunward = _between((a.sunward, b.sunward, c.sunward, d.sunward, e.sunward), share)
+        sky = Sky(moon, perturbations.pull_of_moon(moon), sunward, c.pressure)
         over_mass = 1.0 / (craft.mass - craft.flow * craft.period * share)
         put(block, _MOMENT, lane, Moment(sky, sincos(first + (last - first) * done), over_mass))
 
@@ -137,9 +139,7 @@ def _probe(block: Array, lane: int, seconds: float) -> Vector:
 
 
 @inline
-def _step(
-    block: Array, width: int, craft: Craft, skies: tuple[Sky, Sky, Sky], step: int, steps: int
-) -> None:
+def _step(block: Array, width: int, craft: Craft, skies: Skies, step: int, steps: int) -> None:
     unit = craft.period / steps
     _accelerate(block, width, craft)
     for lane in range(width):
@@ -165,7 +165,9 @@ def _step(
 def fly_all(craft: Craft, steps: int, x: Array) -> Array:
     """The final p, e, i, Ω and ω of each row of `x`."""
     orbits, block = np.empty((len(x), 5)), np.empty(_BLOCK_SIZE)
-    skies = sky_at(craft, 0.0), sky_at(craft, 0.5 * craft.period), sky_at(craft, craft.period)
+    quarter = 0.25 * craft.period
+    early = sky_at(craft, 0.0), sky_at(craft, quarter), sky_at(craft, 2.0 * quarter)
+    skies = early[0], early[1], early[2], sky_at(craft, 3.0 * quarter), sky_at(craft, craft.period)
     for first in range(0, len(x), LANES):
         count = min(LANES, len(x) - first)
         width = min(LANES, 8 * math.ceil(count / 8))  # spare lanes cost less than a scalar loop

@@ -43,6 +43,10 @@ class Rotation(OneOrbit):
             raise ValueError(
                 "i_deg must be 0.1° or more from the equator, since ω is measured from the node"
             )
+        if self.a_km > 100_000:
+            raise ValueError(
+                "a_km must be at most 100000, beyond which the Moon is no perturbation"
+            )
         if self.rotation_deg == 0.0:
             raise ValueError("rotation_deg must not be 0")
         if self.a_km * (1.0 - self.e) < EARTH_RADIUS + _LOWEST_PERIGEE:

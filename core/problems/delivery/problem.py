@@ -28,7 +28,9 @@ class DeliveryProblem(Problem):
 
     objectives = 2
 
-    def __init__(self, manifest: Manifest, disposal: Orbit, stage: legs.Stage, uniform_share: float) -> None:
+    def __init__(
+        self, manifest: Manifest, disposal: Orbit, stage: legs.Stage, uniform_share: float
+    ) -> None:
         self._uniform_share = uniform_share
         self.manifest, self.stage, payloads = manifest, stage, manifest.payloads
         self.orbits = [*(payload.orbit for payload in payloads), disposal]
@@ -61,7 +63,9 @@ class DeliveryProblem(Problem):
         """Part uniform, and part near node-to-node legs, each from a node chosen at random."""
         population, stops = super().sample(rng, count), len(self.manifest.payloads)
         near = count - int(self._uniform_share * count + rng.random())
-        spread = np.array([0.5 * legs.SNAP, 0.5 * legs.SNAP, 0.01 * (self.upper[-1] - self.lower[-1])])
+        spread = np.array(
+            [0.5 * legs.SNAP, 0.5 * legs.SNAP, 0.01 * (self.upper[-1] - self.lower[-1])]
+        )
         drawn = np.array([0.0, math.pi, 1.0]) + spread * rng.standard_normal((near, stops, 3))
         drawn[:, :, 0] += math.pi * rng.integers(2, size=(near, stops))
         population[:near, stops:] = drawn.reshape(near, 3 * stops)

@@ -51,7 +51,7 @@ class FiniteBurnProblem(Problem):
         self.mission, self.stops_at_target = mission, stops
         initial, curved = mission.initial, mission.profile == "quadratic"
         fastest_turn = math.sqrt(MU / initial.p**3) * (1.0 + initial.e) ** 2
-        steps = min(max(20, math.ceil(300 * fastest_turn * mission.max_burn_s)), 5000)
+        steps = min(max(40, math.ceil(600 * fastest_turn * mission.max_burn_s)), 5000)
         exhaust = 1000 * STANDARD_GRAVITY * mission.isp_s
         self.model = flight.Model(
             initial, mission.final, mission.final_mass_kg, exhaust, impulsive_fuel, steps
