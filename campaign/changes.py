@@ -93,7 +93,7 @@ def _changes(loaded: Loaded, store: Store, stored: set[RunKey]) -> Iterator[_Cha
     for name in sorted({key.instance for key in stored} & store.instances.keys()):
         yield from _input_changes(loaded, store, name)
         keys = "population", "generations", "evaluations"
-        budgets = [c.budget.of(loaded.family, store.instances[name]) for c in (old, new)]
+        budgets = [c.budget.on(loaded.family, store.instances[name]) for c in (old, new)]
         changed = [key for key, a, b in zip(keys, *budgets, strict=True) if a != b]
         # The key that the user edited comes before one that follows from it.
         for key in sorted(changed, key=lambda k: getattr(old.budget, k) == getattr(new.budget, k)):

@@ -23,7 +23,7 @@ def prepare(loaded: Loaded, known: Mapping[str, Instance]) -> list[Instance]:
             row = known.get(name) or loaded.family.instance(
                 name, _draw(loaded, inputs) if isinstance(inputs, int) else inputs
             )
-            loaded.campaign.budget.of(loaded.family, row)
+            loaded.campaign.budget.on(loaded.family, row)
         rows.append(row)
     return rows
 

@@ -37,7 +37,7 @@ class BudgetSettings(Settings):
     generations: Amount | None = None
     evaluations: Amount | None = None
 
-    def of(self, family: Family, instance: Row) -> tuple[int, int, int | None]:
+    def on(self, family: Family, instance: Row) -> tuple[int, int, int | None]:
         """Population, generations and cap. A cap alone sets the generations."""
         population, generations, cap = (
             max(1, round(float(a[:-1]) * instance["dimension"])) if isinstance(a, str) else a

@@ -149,7 +149,7 @@ class Store:
 def specs_of(campaign: Campaign, instances: Sequence[Instance]) -> Iterator[RunSpec]:
     family = family_of(campaign.problem)
     for instance in instances:
-        budget = campaign.budget.of(family, instance)
+        budget = campaign.budget.on(family, instance)
         for run in range(campaign.runs):
             for entry in campaign.algorithms:
                 yield RunSpec(campaign.seed, campaign.problem, instance, entry, run, budget)

@@ -51,7 +51,7 @@ def mmg_eda(
             members = pool[clusters == home]
             # A cluster too small to have a shape of its own borrows that of all the selected.
             shaped = members if len(members) > problem.dimension + 2 else pool
-            steps = widening * _steps_like(rng, shaped, np.count_nonzero(homes == home))
+            steps = widening * _steps_like(rng, shaped, int((homes == home).sum()))
             centre = members.mean(axis=0)
             children[homes == home] = halfway_inside(centre + steps, np.clip(centre, 0.0, 1.0))
         pool, costs = np.concatenate([pool, children]), np.append(costs, cube.evaluate(children))

@@ -25,7 +25,8 @@ def nsga2(
     pool = np.ascontiguousarray(problem.start())
     objectives, violation = problem.evaluate_constrained(pool)
     for _ in range(1, problem.generations):
-        kept, room = (part[:size] for part in best_first(objectives, violation))
+        order, crowding = best_first(objectives, violation)
+        kept, room = order[:size], crowding[:size]
         rivals = np.concatenate([rng.permutation(size) for _ in range(4)])[: 2 * brood]
         parents = pool[kept[_tournaments(rivals, objectives[kept], violation[kept], room)]]
         children = parents.copy()

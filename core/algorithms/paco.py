@@ -71,7 +71,7 @@ def _elite(
     if not costs:
         return []
     orders, table, front = list(costs), np.array(list(costs.values())), Front(1)
-    front.add(table[:, :2], table[:, 2].copy(), np.arange(len(orders))[:, np.newaxis])
+    front.add(table[:, :2], table[:, 2].copy(), np.arange(float(len(orders)))[:, np.newaxis])
     assert front.x is not None
     places = front.x[:, 0] if len(front.x) else np.argsort(table[:, 2], kind="stable")[:count]
     return [

@@ -97,7 +97,7 @@ def test_lists_sweep_with_one_label_a_value(tmp_path):
 )
 def test_budgets(tmp_path, budget, expected):
     loaded = load(campaign_file(tmp_path, budget=budget))
-    assert loaded.campaign.budget.of(loaded.family, {"dimension": 59}) == expected
+    assert loaded.campaign.budget.on(loaded.family, {"dimension": 59}) == expected
 
 
 def test_instance_k_depends_on_the_seed_and_k_alone(tmp_path):

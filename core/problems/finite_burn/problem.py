@@ -35,7 +35,8 @@ class Steering(NamedTuple):
 @functools.cache
 def _fitting(points: int, degree: int) -> Array:
     """From evenly spaced values to the coefficients of their least-squares polynomial."""
-    return np.linalg.pinv(np.vander(np.linspace(-1.0, 1.0, points), degree + 1, increasing=True)).T
+    powers = np.vander(np.linspace(-1.0, 1.0, points), degree + 1, increasing=True)
+    return np.asarray(np.linalg.pinv(powers).T, np.float64)
 
 
 class FiniteBurnProblem(Problem):
