@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from orbitbench.campaign.reporting.page import report
     from orbitbench.campaign.running import run
     from orbitbench.campaign.scoring import Scores, score
+    from orbitbench.campaign.solution import Solution
+    from orbitbench.campaign.solving import solve
     from orbitbench.campaign.submitting import Submitted, submit
     from orbitbench.campaign.verification import Verification, verify
     from orbitbench.core.errors import InputError
@@ -22,6 +24,7 @@ __all__ = [
     "InputError",
     "Plan",
     "Scores",
+    "Solution",
     "Status",
     "Submitted",
     "Verification",
@@ -34,6 +37,7 @@ __all__ = [
     "report",
     "run",
     "score",
+    "solve",
     "status",
     "submit",
     "verify",
@@ -49,6 +53,8 @@ _HOMES = {
     "campaign.reporting.page": ("report",),
     "campaign.running": ("run",),
     "campaign.scoring": ("Scores", "score"),
+    "campaign.solution": ("Solution",),
+    "campaign.solving": ("solve",),
     "campaign.submitting": ("Submitted", "submit"),
     "campaign.verification": ("Verification", "verify"),
     "core.errors": ("InputError",),

@@ -36,6 +36,7 @@ AcceptEdit = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 _SLURM = Option(metavar="PROFILE", help="A profile file, or a shipped profile's name.")
+_ORBIT = "A,E,I,RAAN,ARGP"
 _FAULTS_SHOWN = 30
 
 
@@ -191,6 +192,54 @@ def export(
 ) -> None:
     """Write the score tables, or the traces, for other programs."""
     print(f"Wrote {len(api.export(folder, kind, out))} file(s) to {out}")
+
+
+@app.command()
+def solve(
+    initial: Annotated[str, Option("--from", metavar=_ORBIT, help="In km and degrees.")],
+    final: Annotated[str, Option("--to", metavar=_ORBIT)],
+    limit: Annotated[float, Option(metavar="MS", help="The largest impulse, in m/s.")],
+    max_dv: Annotated[
+        float | None, Option(metavar="KMS", help="Find the fastest plan within this fuel.")
+    ] = None,
+    min_gap: Annotated[float, Option(metavar="S", help="Between full burns.")] = 600.0,
+    keep_out: Annotated[float, Option(metavar="KM", help="The least radius.")] = 6478.137,
+    depart_anomaly: Annotated[
+        float | None, Option(metavar="DEG", help="Where the spacecraft is at time zero.")
+    ] = None,
+    target_anomaly: Annotated[
+        float | None, Option(metavar="DEG", help="Meet a target that is here at time zero.")
+    ] = None,
+    as_json: Json = False,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the burns.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
+    seed: int = 0,
+    effort: Annotated[float, Option(help="Search this many times as long.")] = 1.0,
+) -> None:
+    """Find a burn plan for one mission."""
+    from orbitbench.campaign.solution import require_writable
+
+    require_writable(csv, plot)
+    solution = api.solve(
+        initial,
+        final,
+        limit,
+        max_dv_kms=max_dv,
+        min_gap_s=min_gap,
+        keep_out_km=keep_out,
+        depart_anomaly_deg=depart_anomaly,
+        target_anomaly_deg=target_anomaly,
+        seed=seed,
+        effort=effort,
+    )
+    if as_json:
+        print(solution.to_json())
+    else:
+        solution.show()
+    if csv is not None:
+        solution.write_csv(csv)
+    if plot is not None:
+        solution.plot(plot)
 
 
 @app.command("list")

@@ -76,7 +76,7 @@ class Family(Settings):
     Ranges: ClassVar[type[Settings] | None] = None  # the generator's settings, if it has one
     Part: ClassVar[type[Settings] | None] = None  # if a file's rows are parts of one instance
     target: ClassVar[float | None] = None  # that of its problems
-    has_tour: ClassVar[bool] = False
+    structure: ClassVar[type | None] = None  # the type of its problems' `structure`
     front_names: ClassVar[tuple[str, ...]] = ()  # of `Evaluation.tradeoff`
     figures: ClassVar[dict[str, Any]] = {}  # types of the run columns from `Problem.figures`
     independent_check: ClassVar[bool] = True  # whether `refly` has a model of its own

@@ -33,7 +33,7 @@ class Meter:
         self.dimension, self.objectives = len(self.lower), problem.objectives
         self.population, self.generations = budget.population, budget.generations
         self.tally = Tally(self.dimension if self.objectives == 2 else None, problem.target)
-        self.tour = problem.tour
+        self.structure = problem.structure
 
     @property
     def remaining(self) -> int:
@@ -87,6 +87,12 @@ class Meter:
             raise RunOver
         pick = 0 if np.ndim(x) == 1 else slice(None)
         return slope.evaluation.objectives[pick], slope.smoothed[pick], slope.gradient[pick]
+
+    def spend(self, evaluations: int) -> None:
+        """Pay for work on an algorithm's own model of the problem, which finds no point."""
+        self.tally.evaluations += min(max(0, evaluations), self.remaining)
+        if self.remaining <= 0:
+            raise RunOver
 
     def _differences(self, population: Array) -> Slope:
         lower, upper = self._bounds

@@ -64,7 +64,7 @@ class Problem(ABC):
     target: float | None = None  # an objective under this is a success
     stops_at_target: bool = False
     steps: int = 1  # in the chain that it begins; each must succeed before its `successor` is tried
-    tour: Tour | None = None
+    structure: Any = None  # what algorithms that are made for this family may know of it
 
     @abstractmethod
     def evaluate(self, population: Array) -> Evaluation:

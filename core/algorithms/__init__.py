@@ -2,6 +2,7 @@
 
 from orbitbench.core.algorithms import swarm
 from orbitbench.core.algorithms.algorithm import Algorithm
+from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
 from orbitbench.core.algorithms.ga import ga
 from orbitbench.core.algorithms.ica import ica
@@ -9,6 +10,8 @@ from orbitbench.core.algorithms.moped import moped
 from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
 from orbitbench.core.algorithms.paco import paco
+from orbitbench.core.problem import Tour
+from orbitbench.core.problems.rendezvous.problem import Brief
 
 ALGORITHMS: dict[str, Algorithm] = {
     "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra),
@@ -22,7 +25,8 @@ ALGORITHMS: dict[str, Algorithm] = {
     "nsga2": Algorithm(nsga2, objectives=(2,)),
     "moped": Algorithm(moped, objectives=(2,)),
     "mopso": Algorithm(mopso, objectives=(2,)),
-    "paco": Algorithm(paco, objectives=(2,), needs_tour=True),
+    "paco": Algorithm(paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery")),
+    "burn-nlp": Algorithm(burn_nlp, needs=(Brief, "plans burns", "rendezvous")),
 }
 
 __all__ = ["ALGORITHMS"]

@@ -20,7 +20,7 @@ class Algorithm:
     # Gradients taken in a generation on top of the population, from its size and the parameters.
     gradients: Callable[[int, dict[str, Any]], int] | None = None
     library: str | None = None  # the package that a peer comes from
-    needs_tour: bool = False
+    needs: tuple[type, str, str] | None = None  # a structure, its use, and a family that has it
 
     @property
     def summary(self) -> str:
@@ -34,8 +34,8 @@ class Algorithm:
 
     def refusal(self, family: Family) -> str | None:
         """Why it cannot run on a family, worded to follow its name."""
-        if self.needs_tour and not family.has_tour:
-            return "searches over orders, which only a family like delivery has"
+        if self.needs and family.structure is not self.needs[0]:
+            return f"{self.needs[1]}, which only a family like {self.needs[2]} has"
         count = len(family.objective_names)
         if count not in self.objectives:
             hint = " (see problem.objectives)" * ("objectives" in type(family).model_fields)

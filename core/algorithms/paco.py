@@ -31,8 +31,7 @@ def paco(
     swarm_generations: Count = 100,
 ) -> None:
     """P-ACO over the orders of a tour, with mopso over all legs of each."""
-    tour = problem.tour
-    assert tour is not None
+    tour: Tour = problem.structure
     size = len(tour.distances)
     closeness = np.vstack([tour.distances.min() / tour.distances, np.ones(size)]) ** beta
     faintest = 1.0 / max(size - 1, 2)

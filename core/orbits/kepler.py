@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from orbitbench.core.fast.functions import polynomial
-from orbitbench.core.fast.jit import inline, kernel
+from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.vectors import Vector, combine, cross, dot, norm
+from orbitbench.core.orbits.constants import MU_EARTH
+from orbitbench.core.orbits.elements import Orbit, anomaly_towards, frame_of, state_at
 
 _C2_SERIES = tuple((-1) ** k / math.factorial(2 * k + 2) for k in range(9, -1, -1))
 _C3_SERIES = tuple((-1) ** k / math.factorial(2 * k + 3) for k in range(9, -1, -1))
@@ -22,7 +26,7 @@ def stumpff(z: float) -> tuple[float, float]:
 
 
 @inline
-def _universal_anomaly(radius: float, climb: float, inverse_axis: float, time: float) -> float:
+def universal_anomaly(radius: float, climb: float, inverse_axis: float, time: float) -> float:
     """Root χ ≥ 0 of Kepler's equation, where `climb` is r·v/√μ and `time` is √μ t ≥ 0.
 
     Newton's method, replaced by bisection whenever it leaves the bracket or stops halving its
@@ -62,13 +66,23 @@ def coast(mu: float, r: Vector, v: Vector, duration: float) -> tuple[Vector, Vec
     if inverse_axis > 0.0:
         time %= math.tau / inverse_axis**1.5
     climb = dot(r, v) / root_mu
-    chi = direction * _universal_anomaly(radius, direction * climb, inverse_axis, time)
+    chi = direction * universal_anomaly(radius, direction * climb, inverse_axis, time)
 
     c2, c3 = stumpff(inverse_axis * chi * chi)
     u1, u2 = chi * (1.0 - inverse_axis * chi * chi * c3), chi * chi * c2
     r_end = combine(1.0 - u2 / radius, r, (radius * u1 + climb * u2) / root_mu, v)
     radius_end = norm(r_end)
     return r_end, combine(-root_mu * u1 / (radius * radius_end), r, 1.0 - u2 / radius_end, v)
+
+
+@kernel
+def anomalies_after(orbit: Orbit, anomaly: float, seconds: Array) -> Array:
+    """The true anomalies that an Earth orbit reaches from `anomaly`, after each of these times."""
+    (r, v), frame = state_at(MU_EARTH, orbit, anomaly), frame_of(MU_EARTH, orbit)
+    reached = np.empty(len(seconds))
+    for k in range(len(seconds)):
+        reached[k] = anomaly_towards(frame, coast(MU_EARTH, r, v, seconds[k])[0])
+    return reached
 
 
 @inline

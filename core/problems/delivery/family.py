@@ -19,6 +19,7 @@ from orbitbench.core.errors import InputError
 from orbitbench.core.family import Family, NonNegative, Positive, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH, STANDARD_GRAVITY
+from orbitbench.core.problem import Tour
 from orbitbench.core.problems.delivery.legs import Stage
 from orbitbench.core.problems.delivery.manifest import Manifest, Payload, papers_payloads
 from orbitbench.core.problems.delivery.problem import DeliveryProblem, Route
@@ -32,7 +33,7 @@ class Delivery(Family):
     summary = "An upper stage drops payloads into their orbits: the order and every leg"
     Inputs = Manifest
     Part = Payload
-    has_tour = True
+    structure = Tour
     figures: ClassVar = {
         "order": list[str],
         **dict.fromkeys(("leg_dv_kms", "leg_departure_s", "leg_arrival_s"), list[float]),

@@ -57,7 +57,7 @@ class DeliveryProblem(Problem):
             [1.0] * count + [1.5 * math.pi, math.tau - legs.LEAST_ARC, 1.0 + slack] * count
         )
         distances = np.array([[self._distance(a, b) for b in range(count)] for a in range(count)])
-        self.tour = Tour(distances, self._may_follow, (stage.fuel, stage.time_limit))
+        self.structure = Tour(distances, self._may_follow, (stage.fuel, stage.time_limit))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Part uniform, and part near node-to-node legs, each from a node chosen at random."""

@@ -1,28 +1,31 @@
 """Prepares rendezvous instances, and checks their solutions."""
 
-from typing import Any, ClassVar, Literal
+import math
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field, field_validator
 
-from orbitbench.core.burns import TOLERANCE, flight_faults, orbit_miss, state_on
 from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, Reflight, Row, Settings, Share
+from orbitbench.core.family import Family, NonNegative, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
-from orbitbench.core.orbits.constants import MU_EARTH
+from orbitbench.core.orbits.constants import EARTH_RADIUS
+from orbitbench.core.problems.inputs import Angle
+from orbitbench.core.problems.rendezvous.course import SLACK, Course, faults_of, violation
 from orbitbench.core.problems.rendezvous.mission import (
     Mission,
     MissionRanges,
     draw_mission,
     mission_of,
 )
-from orbitbench.core.problems.rendezvous.objective import SLACK
-from orbitbench.core.problems.rendezvous.problem import RendezvousProblem
+from orbitbench.core.problems.rendezvous.problem import Brief, RendezvousProblem
 from orbitbench.core.problems.rendezvous.split import part_counts
-from orbitbench.core.problems.rendezvous.stage import LEAVE
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse, best_two_impulse
 
 MAX_IMPULSES = 1000
+_FEW_IMPULSES = 50  # a limit under 1 m/s is believed if it needs no more
+_CLOCK_ERROR = 1e-6  # s
 _TABLE_1 = (11300, 0.2, 40, 275, 280), (32600, 0.5, 50, 270, 265)
 _TABLE_3_LIMITS = (300, 250, 200, 150, 100, 75, 50, 25)
 
@@ -32,10 +35,25 @@ class Rendezvous(Family):
     Inputs = Mission
     Ranges = MissionRanges
     front_names = "dv_kms", "time_s"
+    structure = Brief
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 
     uniform_share: Share = 0.5
     objectives: Literal[1, 2] = 1  # with 2, fuel and time, and the impulse limit as a constraint
+    min_gap_s: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    keep_out_km: NonNegative = 0.0
+    depart_anomaly_deg: Angle | None = None  # an instance's own column comes first
+    target_anomaly_deg: Angle | None = None
+
+    @field_validator("keep_out_km")
+    @classmethod
+    def _a_radius(cls, km: float) -> float:
+        if 0.0 < km < EARTH_RADIUS - 25.0:  # the poles are 21 km lower
+            raise ValueError(
+                f"{km:g} km is inside the Earth. It is a radius, not an altitude: for {km:g} km "
+                f"up, write {km + EARTH_RADIUS:.3f}"
+            )
+        return km
 
     @property
     def objective_names(self) -> tuple[str, ...]:
@@ -47,7 +65,24 @@ class Rendezvous(Family):
     def draw(self, rng: np.random.Generator, ranges: MissionRanges, number: int) -> Mission:
         return draw_mission(rng, ranges)
 
+    def course(self, mission: Mission) -> Course:
+        depart, target = (
+            next((math.radians(angle) for angle in angles if angle is not None), None)
+            for angles in (
+                (mission.depart_anomaly_deg, self.depart_anomaly_deg),
+                (mission.target_anomaly_deg, self.target_anomaly_deg),
+            )
+        )
+        rules = mission.limit, self.min_gap_s, self.keep_out_km
+        return Course(mission.initial, mission.final, *rules, depart, target)
+
     def prepare(self, inputs: Mission) -> dict[str, Any]:
+        for name, orbit in ("initial", inputs.initial), ("final", inputs.final):
+            if (perigee := orbit.p / (1.0 + orbit.e)) < self.keep_out_km - 1e-9:
+                raise InputError(
+                    f"the {name} orbit's perigee radius, {perigee:.1f} km, is inside the keep-out "
+                    f"radius of {self.keep_out_km:.1f} km"
+                )
         transfer = best_two_impulse(inputs.initial, inputs.final)
         if transfer.dv < SLACK:
             raise InputError("the initial and final orbits are the same")
@@ -58,8 +93,12 @@ class Rendezvous(Family):
                 f"{transfer.dv * 1000:.0f} m/s in impulses of {inputs.impulse_limit_ms:g} m/s takes "
                 f"more than the {MAX_IMPULSES} impulses allowed. Is the limit in m/s?"
             )
-        problem = RendezvousProblem(inputs, transfer, self.uniform_share)
-        burns = problem.plan(problem.split.x)
+        if inputs.impulse_limit_ms < 1.0 and transfer.dv / inputs.limit > _FEW_IMPULSES:
+            raise InputError(
+                f"impulse_limit_ms = {inputs.impulse_limit_ms:g} looks like km/s, but is in m/s: "
+                f"for {inputs.impulse_limit_ms:g} km/s, write {1000 * inputs.impulse_limit_ms:g}"
+            )
+        problem = RendezvousProblem(self.course(inputs), transfer, self.uniform_share)
         return {
             "two_impulse_dv_kms": transfer.dv,
             "two_impulse_time_s": transfer.seconds,
@@ -69,35 +108,36 @@ class Rendezvous(Family):
             "zeta": problem.zeta,
             "xi": problem.xi,
             "reference_objective": transfer.dv + 1.0,
-            "split_objective": sum(burn.size for burn in burns) + problem.xi * burns[-1].t_s,
+            "split_objective": problem.cost_of(problem.itinerary(problem.split_x)),
         }
 
     def build(self, instance: Row) -> RendezvousProblem:
-        mission = Mission.of(instance)
+        course = self.course(Mission.of(instance))
         (leave, reach), burns = (
             instance["two_impulse_anomalies_rad"],
             instance["two_impulse_burns_kms"],
         )
         seconds = instance["two_impulse_time_s"]
         transfer = TwoImpulse(leave, reach, seconds, as_vector(burns[:3]), as_vector(burns[3:]))
-        return RendezvousProblem(mission, transfer, self.uniform_share, self.objectives)
+        return RendezvousProblem(course, transfer, self.uniform_share, self.objectives)
 
     def paper_budget(self, instance: Row) -> tuple[int, int]:
         return 10 * instance["dimension"], 20 * instance["dimension"]
 
     def refly(self, problem: Any, x: Array) -> Reflight:
-        mission, burns = problem.mission, problem.plan(x)
-        faults = flight_faults(MU_EARTH, state_on(MU_EARTH, mission.initial, x[LEAVE]), burns)
-        if not (miss := orbit_miss(MU_EARTH, burns[-1].state_after, mission.final)) < TOLERANCE:
-            faults.append(f"it misses the final orbit by {miss:.1e}, relatively")
-        sizes = np.array([burn.size for burn in burns])
-        fuel, seconds = float(sizes.sum()), burns[-1].t_s
-        excess = float(np.maximum(sizes - mission.limit, 0.0).sum())
-        cost = fuel + problem.zeta * excess + problem.xi * seconds
-        breach = sizes.max() - mission.limit - SLACK
+        course, plan = problem.course, problem.itinerary(x)
+        # Where two burns are the gap apart but for rounding, either verdict on them stands.
+        (least, lenient), (most, strict) = (
+            violation(course, plan.burns, course.gap and course.gap + error)
+            for error in (-_CLOCK_ERROR, _CLOCK_ERROR)
+        )
+        excess = (
+            min(max(problem.figures(x)["violation_kms"], least), most) if least < most else most
+        )
+        cost = plan.fuel + problem.zeta * excess + problem.xi * plan.seconds
         return Reflight(
-            objectives=(cost,) if self.objectives == 1 else (fuel, seconds),
-            feasible=None if abs(breach) < 1e-9 else bool(breach <= 0.0),
-            figures={"dv_kms": fuel, "violation_kms": excess, "time_s": seconds},
-            faults=faults,
+            objectives=(cost,) if self.objectives == 1 else (plan.fuel, plan.seconds),
+            feasible=None if lenient < 1e-9 and strict > -1e-9 else strict <= 0.0,
+            figures={"dv_kms": plan.fuel, "violation_kms": excess, "time_s": plan.seconds},
+            faults=faults_of(course, plan),
         )

@@ -12,7 +12,7 @@ from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.lanes import LANES, Layout, get, put
 from orbitbench.core.fast.vectors import ZERO, add, dot, scale
 from orbitbench.core.orbits.elements import pole
-from orbitbench.core.problems.rendezvous import adjoint
+from orbitbench.core.problems.rendezvous import adjoint, rules
 from orbitbench.core.problems.rendezvous.flight import (
     ARRIVAL,
     BLOCK_SIZE,
@@ -29,7 +29,14 @@ from orbitbench.core.problems.rendezvous.flight import (
     TRIANGLE,
     fly_stage,
 )
-from orbitbench.core.problems.rendezvous.objective import TIME, TOTALS, add_stage, weigh
+from orbitbench.core.problems.rendezvous.objective import (
+    TIME,
+    TOTALS,
+    Rules,
+    add_stage,
+    log_shape,
+    weigh,
+)
 from orbitbench.core.problems.rendezvous.stage import (
     AXIS,
     ECCENTRICITY,
@@ -57,12 +64,19 @@ _WORK_SIZE = _layout.size
 
 @kernel
 def differentiate(
-    x: Array, ends: Array, limit: float, zeta: float, xi: float, delta: float
+    x: Array, ends: Array, obeyed: Rules, zeta: float, xi: float, delta: float
 ) -> tuple[Array, Array, Array]:
-    """The true totals, the smoothed cost, and its gradient with a row for each variable."""
+    """The true totals, the smoothed cost, and its gradient with a row for each variable.
+
+    The smoothed cost and its gradient leave out the keep-out radius.
+    """
+    limit, gap, _ = obeyed
+    own_zeta = 0.0 if gap > 0.0 else zeta  # with a gap, loads are priced and not impulses
     count, stages = x.shape[1], stage_count(len(x))
     totals, smoothed, gradient = np.zeros((TOTALS, count)), np.zeros(count), np.empty(x.shape)
     tape, work = np.empty((stages, BLOCK_SIZE)), np.empty(_WORK_SIZE)
+    log = np.empty(log_shape(stages, obeyed))
+    by_size = np.empty(log.shape[1:])
     delta = max(delta, 1e-150)  # an impulse of exactly zero then has a slope of zero
     for first in range(0, count, LANES):
         last = min(first + LANES, count)
@@ -70,9 +84,12 @@ def differentiate(
             if stage > 0:
                 _carry_over(tape[stage - 1], tape[stage], last - first)
             fly_stage(x, first, last - first, stage, ends, tape[stage])
-            add_stage(totals, first, x[STRIDE * stage + FLIGHT, first:last], tape[stage], limit)
+            add_stage(totals, log, x, first, last, stage, tape[stage], obeyed)
+        _price_loads(log, by_size, smoothed[first:last], limit, zeta, delta)
         for stage in range(stages - 1, -1, -1):
-            _pull_impulses(tape[stage], work, smoothed[first:last], limit, zeta, delta)
+            _pull_impulses(tape[stage], work, smoothed[first:last], limit, own_zeta, delta)
+            if gap > 0.0:
+                _pull_loads(tape[stage], work, by_size[2 * stage :], last - first, delta)
             _pull_arcs(tape[stage], work, last - first)
             _write_stage(tape, work, x, gradient, stage, first, last, xi)
     weigh(totals, zeta, xi)
@@ -113,6 +130,32 @@ def _pull_impulses(
         gap1 = velocity_gap(start, normal, speeds.start_radial, speeds.start_along)
         gap2 = velocity_gap(end, normal, speeds.end_radial, speeds.end_along)
         put(work, _BY_GAPS, lane, (scale(slope1, gap1), scale(slope2, gap2)))
+
+
+@inline
+def _price_loads(
+    log: Array, by_size: Array, smoothed: Array, limit: float, zeta: float, delta: float
+) -> None:
+    """An impulse answers for every load that it is part of. Who is part of which is held fixed."""
+    for k in range(log.shape[1]):
+        for lane in range(len(smoothed)):
+            excess = log[rules.LOAD, k, lane] - limit
+            rounded = math.sqrt(excess * excess + delta * delta)
+            penalty = 0.5 * zeta * (excess + rounded)
+            smoothed[lane] += penalty
+            by_size[k, lane] = 0.0
+            for member in range(int(log[rules.OLDEST, k, lane]), k + 1):
+                by_size[member, lane] += penalty / rounded
+
+
+@inline
+def _pull_loads(block: Array, work: Array, by_size: Array, width: int, delta: float) -> None:
+    """Lengthen the pulls that `_pull_impulses` has set for fuel alone."""
+    for lane in range(width):
+        (leaving, reaching), (start, end) = get(block, IMPULSES, lane), get(work, _BY_GAPS, lane)
+        more1 = by_size[0, lane] * math.hypot(leaving, delta) / max(leaving, 1e-100)
+        more2 = by_size[1, lane] * math.hypot(reaching, delta) / max(reaching, 1e-100)
+        put(work, _BY_GAPS, lane, (scale(1.0 + more1, start), scale(1.0 + more2, end)))
 
 
 @inline

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from orbitbench.core.errors import InputError
 from orbitbench.core.family import NonNegative, Positive, Settings, Span
 from orbitbench.core.orbits.constants import EARTH_RADIUS
-from orbitbench.core.problems.inputs import OrbitPair
+from orbitbench.core.problems.inputs import Angle, OrbitPair
 from orbitbench.core.problems.rendezvous.split import part_counts
 from orbitbench.core.problems.rendezvous.two_impulse import best_two_impulse
 
@@ -19,6 +19,8 @@ _COSTLY_DRAWS = 150
 
 class Mission(OrbitPair):
     impulse_limit_ms: Positive
+    depart_anomaly_deg: Angle | None = None
+    target_anomaly_deg: Angle | None = None
 
     @property
     def limit(self) -> float:

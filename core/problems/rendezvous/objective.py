@@ -4,43 +4,80 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.lanes import LANES, get
+from orbitbench.core.problems.rendezvous import rules
+from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, SLACK
 from orbitbench.core.problems.rendezvous.flight import BLOCK_SIZE, COAST, IMPULSES, fly_stage
 from orbitbench.core.problems.rendezvous.stage import FLIGHT, STRIDE, stage_count
 
-# Rows of the totals: Jf, Jt, Jv, the largest excess of one impulse beyond the slack, and J.
-FUEL, TIME, EXCESS, BREACH, COST = range(5)
-TOTALS = 5
+# Rows of the totals: Jf, Jt, Jv, the largest term of Jv beyond the slack, J, and the least radius,
+# which is followed only where there is a keep-out radius.
+FUEL, TIME, EXCESS, BREACH, COST, LOWEST = range(6)
+TOTALS = 6
 
-# An impulse may pass the limit by 1 mm/s and still be feasible.
-SLACK = 1e-6
+Rules = tuple[float, float, float]  # the impulse limit, the gap and the keep-out radius
 
 
 @kernel
-def evaluate(x: Array, ends: Array, limit: float, zeta: float, xi: float) -> Array:
+def evaluate(x: Array, ends: Array, obeyed: Rules, zeta: float, xi: float) -> Array:
     """The totals of every individual. `x` has a row for each variable."""
-    totals = np.zeros((TOTALS, x.shape[1]))
-    block = np.empty(BLOCK_SIZE)
+    totals, stages = np.zeros((TOTALS, x.shape[1])), stage_count(len(x))
+    block, log = np.empty(BLOCK_SIZE), np.empty(log_shape(stages, obeyed))
     for first in range(0, x.shape[1], LANES):
-        width = min(LANES, x.shape[1] - first)
-        for stage in range(stage_count(len(x))):
-            fly_stage(x, first, width, stage, ends, block)
-            add_stage(
-                totals, first, x[STRIDE * stage + FLIGHT, first : first + width], block, limit
-            )
+        last = min(first + LANES, x.shape[1])
+        for stage in range(stages):
+            fly_stage(x, first, last - first, stage, ends, block)
+            add_stage(totals, log, x, first, last, stage, block, obeyed)
     weigh(totals, zeta, xi)
     return totals
 
 
 @inline
-def add_stage(totals: Array, first: int, seconds: Array, block: Array, limit: float) -> None:
+def log_shape(stages: int, obeyed: Rules) -> tuple[int, int, int]:
+    return rules.LOG_PLANES, 2 * stages if obeyed[1] > 0.0 else 0, LANES
+
+
+@inline
+def add_stage(
+    totals: Array,
+    log: Array,
+    x: Array,
+    first: int,
+    last: int,
+    stage: int,
+    block: Array,
+    obeyed: Rules,
+) -> None:
+    limit, gap, keep_out = obeyed
+    seconds, lowest = x[STRIDE * stage + FLIGHT, first:last], totals[LOWEST, first:last]
     fuel, time = totals[FUEL, first:], totals[TIME, first:]
     excess, breach = totals[EXCESS, first:], totals[BREACH, first:]
+    own_limit = np.inf if gap > 0.0 else limit  # with a gap, loads are judged and not impulses
     for lane in range(len(seconds)):
         leaving, reaching = get(block, IMPULSES, lane)
         fuel[lane] += leaving + reaching
         time[lane] += get(block, COAST, lane) + seconds[lane]
-        excess[lane] += max(leaving - limit, 0.0) + max(reaching - limit, 0.0)
-        breach[lane] = max(breach[lane], max(leaving, reaching) - limit - SLACK)
+        excess[lane] += max(leaving - own_limit, 0.0) + max(reaching - own_limit, 0.0)
+        breach[lane] = max(breach[lane], max(leaving, reaching) - own_limit - SLACK)
+
+    is_last = stage == stage_count(len(x)) - 1
+    if gap > 0.0:
+        rules.log_stage(log, stage, seconds, block)
+        if is_last:
+            rules.sum_loads(log, len(seconds), gap)
+            for k in range(log.shape[1]):
+                for lane in range(len(seconds)):
+                    _add_excess(excess, breach, lane, log[rules.LOAD, k, lane] - limit)
+    if keep_out > 0.0:
+        rules.lower_to_stage(lowest, x, first, stage, block)
+        if is_last:
+            for lane in range(len(seconds)):
+                _add_excess(excess, breach, lane, DEPTH_PRICE * (keep_out - lowest[lane]))
+
+
+@inline
+def _add_excess(excess: Array, breach: Array, lane: int, amount: float) -> None:
+    excess[lane] += max(amount, 0.0)
+    breach[lane] = max(breach[lane], amount - SLACK)
 
 
 @inline

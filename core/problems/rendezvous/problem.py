@@ -1,7 +1,9 @@
 """One prepared rendezvous instance as an optimisation problem."""
 
 import itertools
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import add, subtract
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import coast_time, position, velocity
-from orbitbench.core.orbits.kepler import lowest_radius
+from orbitbench.core.orbits.kepler import anomalies_after, lowest_radius
 from orbitbench.core.orbits.lambert import speeds_of, velocities_of
 from orbitbench.core.problem import Evaluation, Problem, Slope, by_variable, uniform_population
 from orbitbench.core.problems.rendezvous import objective, tuning
+from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, Course, Itinerary, violation
+from orbitbench.core.problems.rendezvous.encoding import encodings
 from orbitbench.core.problems.rendezvous.gradient import differentiate
-from orbitbench.core.problems.rendezvous.mission import Mission
+from orbitbench.core.problems.rendezvous.rules import lowest_radius_slope
 from orbitbench.core.problems.rendezvous.split import split_of
 from orbitbench.core.problems.rendezvous.stage import (
     FLIGHT,
@@ -26,34 +30,55 @@ from orbitbench.core.problems.rendezvous.stage import (
     orbit_after,
     stage_count,
 )
+from orbitbench.core.problems.rendezvous.timed_split import timed_split
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
 from orbitbench.core.sketch import Sketch, arc_points, element_panels, path_of
 
 _FULL_SMOOTHING = 0.05  # km/s
+_LAST_REACH = -2
+
+
+class Brief(NamedTuple):
+    """What an algorithm that plans burns is told of the problem."""
+
+    course: Course
+    transfer: TwoImpulse
+    xi: float
+    stages: int
+    split: Array
+    encode: Callable[[Itinerary], Array | None]
 
 
 class RendezvousProblem(Problem):
-    """Each stage has θ₁, θ₂ and t, then, unless it is the last, a, e, i, Ω and ω (km, s, rad)."""
+    """Each stage has θ₁, θ₂ and t, then, unless it is the last, a, e, i, Ω and ω (km, s, rad).
 
-    gradient_cost = 3
+    A fixed departure takes away the first θ₁, and a target the last θ₂.
+    """
 
     def __init__(
-        self, mission: Mission, transfer: TwoImpulse, uniform_share: float, objectives: int = 1
+        self, course: Course, transfer: TwoImpulse, uniform_share: float, objectives: int = 1
     ) -> None:
-        self.objectives = objectives
-        initial, final = mission.initial, mission.final
-        self.mission, self.transfer = mission, transfer
-        self.split = split_of(initial, final, transfer, mission.limit)
+        self.objectives, self.course, self.transfer = objectives, course, transfer
+        initial, final = course.initial, course.final
+        self.split = split_of(initial, final, transfer, course.limit)
         self.stages = stage_count(len(self.split.x))
+        if course.depart is not None or course.target is not None:
+            self.split = timed_split(course, transfer, self.split)
         self.zeta = tuning.violation_weight(initial, final, self.stages)
         self.xi = 1.0 / self.split.simple_seconds
-        self.lower, self.upper = tuning.bounds(self.split)
-        self._deviations = np.resize(
-            tuning.deviations(initial, final, self.stages), len(self.lower)
-        )
+
+        self._free = np.ones(len(self.split.x), bool)
+        self._free[[LEAVE, _LAST_REACH]] = course.depart is None, course.target is None
+        self._box = np.array(tuning.bounds(self.split))
+        self.lower, self.upper = np.ascontiguousarray(self._box[:, self._free])
+        self.split_x = self.split.x[self._free]
+        deviations = tuning.deviations(initial, final, self.stages)
+        self._deviations = np.resize(deviations, len(self._free))[self._free]
         self._uniform_share = uniform_share
         self._ends = np.array([(orbit.a, *orbit[1:]) for orbit in (initial, final)])
-        self._model = (self._ends, mission.limit, self.zeta, self.xi)
+        self._model = self._ends, (course.limit, course.gap, course.keep_out), self.zeta
+        self.gradient_cost = 3 if course.target is None else 4
+        self.structure = Brief(course, transfer, self.xi, self.stages, self.split_x, self.encode)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Part uniform and part Gaussian around the split (eq. 21), clipped to the bounds."""
@@ -61,13 +86,24 @@ class RendezvousProblem(Problem):
         population = np.empty((count, len(self.lower)), order="F")
         population[:uniform] = uniform_population(rng, self.lower, self.upper, uniform)
         near = rng.standard_normal((len(self.lower), count - uniform)).T
-        near = near * self._deviations + self.split.x
+        near = near * self._deviations + self.split_x
         population[uniform:] = np.minimum(np.maximum(near, self.lower), self.upper)
         return population
 
     def totals(self, population: Array) -> Array:
         """The rows that `objective` names, with a column for each individual."""
-        return objective.evaluate(by_variable(population), *self._model)
+        return objective.evaluate(self._completed(population), *self._model, self.xi)
+
+    def _completed(self, population: Array) -> Array:
+        """A row for each variable, with those that the course fixes put back."""
+        if len(self.lower) == len(self._free):
+            return by_variable(population)
+        x = np.repeat(self.split.x[:, np.newaxis], len(population), axis=1)
+        x[self._free] = population.T
+        if self.course.target is not None:  # Jt does not depend on the last θ₂
+            seconds = objective.evaluate(x, *self._model, self.xi)[objective.TIME]
+            x[_LAST_REACH] = anomalies_after(self.course.final, self.course.target, seconds)
+        return x
 
     def evaluate(self, population: Array) -> Evaluation:
         result = _evaluation(self.totals(population))
@@ -76,13 +112,39 @@ class RendezvousProblem(Problem):
         return result
 
     def slope(self, population: Array, smoothing: float) -> Slope:
-        totals, smoothed, gradient = differentiate(
-            by_variable(population), *self._model, smoothing * _FULL_SMOOTHING
+        x, delta, course = self._completed(population), smoothing * _FULL_SMOOTHING, self.course
+        totals, smoothed, gradient = differentiate(x, *self._model, self.xi, delta)
+        if course.target is not None:
+            by_time = differentiate(x, *self._model, self.xi + 1.0, delta)[2] - gradient
+        for k in np.flatnonzero(totals[objective.LOWEST] < course.keep_out):
+            lowest_radius_slope(x[:, k].copy(), self._ends, rise := np.zeros(len(x)))
+            smoothed[k] += self.zeta * DEPTH_PRICE * (course.keep_out - totals[objective.LOWEST, k])
+            gradient[:, k] -= self.zeta * DEPTH_PRICE * rise
+        if course.target is not None:
+            p, e = course.final[:2]
+            rate = math.sqrt(MU_EARTH / p**3) * (1.0 + e * np.cos(x[_LAST_REACH])) ** 2
+            gradient += gradient[_LAST_REACH] * rate * by_time
+        return Slope(_evaluation(totals), smoothed, gradient[self._free].T)
+
+    def encode(self, plan: Itinerary) -> Array | None:
+        """The decision vector of a plan, if the stages and the bounds have room for it."""
+        for x in encodings(plan, self.course, self.stages, self._box.mean(axis=0)):
+            if np.all((self.lower <= x[self._free]) & (x[self._free] <= self.upper)):
+                return x[self._free]
+        return None
+
+    def cost_of(self, plan: Itinerary) -> float:
+        """J of any plan."""
+        return (
+            plan.fuel + self.zeta * violation(self.course, plan.burns)[0] + self.xi * plan.seconds
         )
-        return Slope(_evaluation(totals), smoothed, gradient.T)
 
     def plan(self, x: Array) -> list[Burn]:
         """All 2N impulses, by the careful solver."""
+        return self.itinerary(x).burns
+
+    def itinerary(self, x: Array) -> Itinerary:
+        x = self._completed(x[np.newaxis])[:, 0]
         burns, now = [], 0.0
         for stage in range(self.stages):
             at = STRIDE * stage
@@ -97,10 +159,10 @@ class RendezvousProblem(Problem):
             burns.append(Burn(now, position(start), velocity(start), subtract(v1, velocity(start))))
             now += float(x[at + FLIGHT])
             burns.append(Burn(now, position(end), v2, subtract(velocity(end), v2)))
-        return burns
+        return Itinerary(float(x[LEAVE]), burns)
 
     def sketch(self, x: Array) -> Sketch:
-        return sketch_of(self.mission, self.plan(x))
+        return sketch_of(self.course, self.plan(x))
 
     def figures(self, x: Array) -> dict[str, Any]:
         totals = self.totals(x[np.newaxis])[:, 0]
@@ -115,10 +177,10 @@ class RendezvousProblem(Problem):
         }
 
 
-def sketch_of(mission: Mission, burns: list[Burn]) -> Sketch:
+def sketch_of(course: Course, burns: list[Burn]) -> Sketch:
     orbits = {
-        "initial": arc_points(MU_EARTH, mission.initial),
-        "final": arc_points(MU_EARTH, mission.final),
+        "initial": arc_points(MU_EARTH, course.initial),
+        "final": arc_points(MU_EARTH, course.final),
     }
     return Sketch(orbits, [path_of(MU_EARTH, burns)], burns, element_panels(MU_EARTH, burns))
 

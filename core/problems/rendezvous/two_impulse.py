@@ -12,6 +12,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, optimize
@@ -57,17 +58,52 @@ class TwoImpulse:
         return norm(self.first) + norm(self.second)
 
 
+class _Minimum(NamedTuple):
+    dv: float
+    at: Array
+    conics: int  # searched on the way
+    chart: int
+    step: Array  # of the chart's grid
+
+
 @functools.lru_cache(maxsize=16)
 def best_two_impulse(initial: Orbit, final: Orbit) -> TwoImpulse:
+    orbits = _packed(initial, final)
+    finalists = _survey(orbits, _GRID)[0][:3]
+    polished = [_refine(orbits, m.chart, m.at, 0.1 * m.step, 1e-8) for m in finalists]
+    best = min(polished, key=lambda minimum: minimum.dv)
+    return _describe(orbits, best.chart, *best.at)
+
+
+def good_two_impulses(initial: Orbit, final: Orbit) -> tuple[list[TwoImpulse], int]:
+    """The local minima that a coarse grid finds, cheapest first, and how many conics it searched."""
+    orbits = _packed(initial, final)
+    minima, conics = _survey(orbits, _GRID // 3)
+    return [_describe(orbits, m.chart, *m.at) for m in minima if m.dv < _NO_TRANSFER], conics
+
+
+def cheapest_among(initial: Orbit, final: Orbit, anomalies: Array) -> TwoImpulse | None:
+    """The best transfer between any of these pairs of true anomalies."""
+    orbits = _packed(initial, final)
+    dv, leave, reach = min(
+        (_cheapest_conic(orbits, _ANOMALIES, *pair, 24)[0], *pair) for pair in anomalies.tolist()
+    )
+    return _describe(orbits, _ANOMALIES, leave, reach) if dv < _NO_TRANSFER else None
+
+
+def _packed(*orbits: Orbit) -> Array:
+    return np.array([np.hstack(frame_of(MU_EARTH, orbit)) for orbit in orbits])
+
+
+def _survey(orbits: Array, cells_a_turn: int) -> tuple[list[_Minimum], int]:
     """Search each chart on a grid, and refine its lowest local minima."""
-    frames = frame_of(MU_EARTH, initial), frame_of(MU_EARTH, final)
-    orbits = np.array([np.hstack(frame) for frame in frames])
+    frames = frame_from(orbits[0]), frame_from(orbits[1])
     poles = [cross(frame.periapsis, frame.ahead) for frame in frames]
     apart = math.atan2(norm(cross(*poles)), dot(*poles))
-    turn = np.linspace(0.0, math.tau, _GRID, endpoint=False)
+    turn = np.linspace(0.0, math.tau, cells_a_turn, endpoint=False)
     charts = {_ANOMALIES: turn}
     if math.sin(apart) > lambert.COLLINEAR:
-        tilts = np.linspace(-1.0, 1.0, _GRID + 1) * min(2.0 * apart, 0.499 * math.pi)
+        tilts = np.linspace(-1.0, 1.0, cells_a_turn + 1) * min(2.0 * apart, 0.499 * math.pi)
         charts |= {_TILT_NEAR_SIDE: tilts, _TILT_FAR_SIDE: tilts}
 
     found = []
@@ -78,18 +114,12 @@ def best_two_impulse(initial: Orbit, final: Orbit) -> TwoImpulse:
         step = np.array([turn[1], others[1] - others[0]])
         for row, column in cells[:_STARTS_A_CHART]:
             start = np.array([turn[row], others[column]])
-            found.append((*_refine(orbits, chart, start, step, 1e-3), chart, step))
-    finalists = sorted(found, key=lambda item: item[0])[:3]
-    polished = [(*_refine(orbits, c, at, 0.1 * step, 1e-8), c) for _, at, c, step in finalists]
-    _, (leave, other), chart = min(polished, key=lambda item: item[0])
-    return _describe(
-        frames, chart, leave, other, _cheapest_conic(orbits, chart, leave, other, 60)[1]
-    )
+            found.append(_refine(orbits, chart, start, step, 1e-3))
+    conics = sum(len(turn) * len(others) for others in charts.values())
+    return sorted(found, key=lambda m: m.dv), conics + sum(m.conics for m in found)
 
 
-def _refine(
-    orbits: Array, chart: int, start: Array, step: Array, tolerance: float
-) -> tuple[float, Array]:
+def _refine(orbits: Array, chart: int, start: Array, step: Array, tolerance: float) -> _Minimum:
     """Nelder and Mead's method, which copes with the kink where an impulse vanishes."""
     result = optimize.minimize(
         lambda at: _cheapest_conic(orbits, chart, at[0], at[1], 60)[0],
@@ -101,12 +131,12 @@ def _refine(
             "fatol": 1e-4 * tolerance,
         },
     )
-    return result.fun, result.x
+    return _Minimum(result.fun, result.x, result.nfev, chart, step)
 
 
-def _describe(
-    frames: tuple[Frame, Frame], chart: int, leave: float, other: float, x: float
-) -> TwoImpulse:
+def _describe(orbits: Array, chart: int, leave: float, other: float) -> TwoImpulse:
+    frames = frame_from(orbits[0].tolist()), frame_from(orbits[1].tolist())
+    x = _cheapest_conic(orbits, chart, leave, other, 60)[1]
     start, end, normal, reach = _place(*frames, chart, leave, other)
     triangle = lambert.triangle_of(start.radial, start.radius, end.radial, end.radius, normal)
     speeds = lambert.speeds_of(MU_EARTH, x, triangle)

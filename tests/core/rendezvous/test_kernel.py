@@ -44,7 +44,7 @@ def test_the_fast_kernel_agrees_with_the_careful_solver_on_100_000_stages():
     rng, roots = np.random.default_rng(1), []
     for pair in range(PAIRS):
         ends, orbits, x = random_stages(rng, coplanar=pair % 2)
-        fast = objective.evaluate(x, ends, 0.1, 1.0, 1.0)[objective.FUEL]
+        fast = objective.evaluate(x, ends, (0.1, 0.0, 0.0), 1.0, 1.0)[objective.FUEL]
         careful, root = np.array([careful_fuel(orbits, *stage) for stage in x.T.tolist()]).T
         np.testing.assert_allclose(fast, careful, rtol=1e-9, atol=0)
         roots.append(root)
@@ -56,7 +56,7 @@ def test_a_sample_of_those_stages_agrees_with_integration():
     rng, flown = np.random.default_rng(1), 0
     for pair in range(8):
         ends, orbits, x = random_stages(rng, coplanar=pair % 2)
-        fast = objective.evaluate(x, ends, 0.1, 1.0, 1.0)[objective.FUEL]
+        fast = objective.evaluate(x, ends, (0.1, 0.0, 0.0), 1.0, 1.0)[objective.FUEL]
         for k, (leave, reach, seconds) in enumerate(x.T[:25]):
             r1, v1 = state_from_elements(MU_EARTH, orbits[0], leave)
             r2, v2 = state_from_elements(MU_EARTH, orbits[1], reach)
@@ -79,7 +79,7 @@ def test_totals_are_those_of_the_plan(name):
     for x, cost in zip(population, problem.evaluate(population).objectives, strict=True):
         burns = problem.plan(x)
         sizes = np.array([burn.size for burn in burns])
-        excess = np.maximum(sizes - problem.mission.limit, 0).sum()
+        excess = np.maximum(sizes - problem.course.limit, 0).sum()
         expected = sizes.sum() + instance["zeta"] * excess + instance["xi"] * burns[-1].t_s
         assert cost == pytest.approx(expected, rel=1e-10)
 

@@ -16,7 +16,7 @@ DAY = 86400
 
 def test_the_examples_two_impulse_transfer():
     _, problem = rendezvous("example-200")
-    transfer, mission = problem.transfer, problem.mission
+    transfer, mission = problem.transfer, problem.course
     assert transfer.dv == pytest.approx(2.134892, abs=1e-6)
     assert np.linalg.norm([transfer.first, transfer.second], axis=1) == pytest.approx(
         [1.130193, 1.004699], abs=2e-6
@@ -78,7 +78,7 @@ def test_sizes_and_times_of_table_3(limit, impulses, dimension, simple_days, spl
 def test_the_papers_table_2(limit, zeta, xi, variances):
     instance, problem = rendezvous(f"example-{limit}")
     assert (instance["zeta"], instance["xi"]) == pytest.approx((zeta, xi), rel=2e-3)
-    ours = tuning.variances(problem.mission.initial, problem.mission.final, problem.stages)
+    ours = tuning.variances(problem.course.initial, problem.course.final, problem.stages)
     assert ours == pytest.approx(variances, rel=2e-3)
 
 

@@ -1,0 +1,148 @@
+"""From a rough plan to the best one near it, with burns added and dropped where that pays."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitbench.core.algorithms.burn_nlp.chain import SHORTEST_LEG, Chain, Spend, spacing
+from orbitbench.core.algorithms.burn_nlp.interior import Optimum, minimise
+from orbitbench.core.algorithms.burn_nlp.nodes import COST
+from orbitbench.core.algorithms.burn_nlp.schedules import Impulses, impulses_of
+from orbitbench.core.fast.vectors import Vector, norm, scale
+from orbitbench.core.problems.rendezvous.course import Course, Itinerary, fly
+
+# First and last barrier: for a rough plan, for one that was optimal before an edit, and to finish.
+ROUGH, EDITED, FINAL = (1e-2, 1e-5), (1e-3, 1e-5), (1e-5, 1e-9)
+
+_IDLE = 2e-3  # a burn under this share of the largest is dropped
+_WORTHWHILE = 1.002  # gain of a new burn
+_SEED = 0.02  # size of a new burn, in limits
+_THRIFT = 1e-3  # what is left of the weight of time while fuel must come under a cap
+_OVER_CAP = 1e6  # added to the cost of a plan that needs more than the cap
+_CAP_MARGIN = 1e-9  # km/s
+
+
+class Result(NamedTuple):
+    cost: float
+    plan: Itinerary
+    openings: list[tuple[float, float, Vector]]  # see `Chain.openings`
+
+
+@dataclass(frozen=True)
+class Refiner:
+    """It minimises fuel + `xi` × time, or with a `fuel_cap` the time within that fuel."""
+
+    course: Course
+    xi: float
+    fuel_cap: float | None
+    spend: Spend = field(repr=False)
+
+    def cost_of(self, plan: Itinerary) -> float:
+        if self.fuel_cap is None:
+            return plan.fuel + self.xi * plan.seconds
+        return self.xi * plan.seconds if plan.fuel <= self.fuel_cap else _OVER_CAP + plan.fuel
+
+    def refine(self, plan: Itinerary | None, barriers: tuple[float, float]) -> Result | None:
+        """The same number of burns, at their best. None if they cannot reach the goal."""
+        if plan is None or len(plan.burns) < 2:
+            return None
+        if self.fuel_cap is None:
+            return self._solved(Chain(self.course, 1.0, self.xi, None, self.spend), plan, barriers)
+        capped = Chain(self.course, 0.0, self.xi, self.fuel_cap - _CAP_MARGIN, self.spend)
+        is_near = plan.fuel < self.fuel_cap and barriers != ROUGH
+        if is_near and (found := self._solved(capped, plan, barriers)):
+            return found
+        thrifty = Chain(self.course, 1.0, _THRIFT * self.xi, None, self.spend)
+        lean = self._solved(thrifty, plan, (barriers[0], 1e-7))
+        if lean is None or lean.cost >= _OVER_CAP:
+            return lean
+        return self._solved(capped, lean.plan, (1e-5, min(barriers[1], 1e-6))) or lean
+
+    def _solved(
+        self, chain: Chain, plan: Itinerary, barriers: tuple[float, float]
+    ) -> Result | None:
+        controls = chain.controls_of(plan)
+        best = minimise(chain, controls, chain.bounds(len(controls), True), barriers)
+        if best is None:
+            return None
+        plan = chain.plan_of(best.states, best.controls)
+        if 0.0 < plan.burns[0].t_s < SHORTEST_LEG:  # too short a wait for a stage: do without
+            small = barriers[1], barriers[1]
+            prompt = minimise(chain, best.controls, chain.bounds(len(controls), False), small)
+            best = _unless_worse(prompt, best, SHORTEST_LEG * self.xi)
+            plan = chain.plan_of(best.states, best.controls)
+        return Result(self.cost_of(plan), plan, chain.openings(best.states, best.costates))
+
+    def improve(self, result: Result, rounds: int) -> Result:
+        """Try edits to the list of burns, and keep each that lowers the cost."""
+        for _ in range(rounds):
+            before = result
+            for edit in (self._grown, self._pruned, self._widened, self._trimmed):
+                for impulses in edit(result):
+                    found = self.refine(self._flown(result.plan, impulses), EDITED)
+                    if found and edit != self._pruned and (fewer := self._pruned(found)):
+                        found = self.refine(self._flown(found.plan, fewer[0]), EDITED) or found
+                    # To drop idle burns is worth what the barrier blurs.
+                    if found and found.cost < result.cost + 1e-5 * (edit == self._pruned):
+                        result = found
+                        break
+            if result.cost > before.cost - 2e-5:
+                break
+        return result
+
+    def finish(self, result: Result) -> Result:
+        """To full precision, and without idle burns."""
+        for _ in range(3):
+            result = self.refine(result.plan, FINAL) or result
+            fewer = self._pruned(result)
+            lean = self.refine(self._flown(result.plan, fewer[0]), FINAL) if fewer else None
+            if lean is None or lean.cost > result.cost + 1e-7:
+                break
+            result = lean
+        return result
+
+    def _flown(self, plan: Itinerary, impulses: Impulses) -> Itinerary | None:
+        """A burn may come before time zero, if the start is free or can be put off."""
+        early = min(impulses[0][0], 0.0)
+        if early and self.course.depart is not None:
+            return None
+        flown = fly(self.course.initial, plan.start, impulses)
+        if early:
+            burns = [type(b)(b.t_s - early, b.r_km, b.v_kms, b.dv_kms) for b in flown.burns]
+            return Itinerary(math.nan, burns)  # a chain finds a free start from the first burn
+        return flown
+
+    def _grown(self, result: Result) -> list[Impulses]:
+        """With new burns wherever the primer vector says that they pay."""
+        size = _SEED * max(burn.size for burn in result.plan.burns)
+        new = [(t, scale(size, way)) for gain, t, way in result.openings if gain > _WORTHWHILE]
+        return [sorted(impulses_of(result.plan) + new)] if new else []
+
+    def _pruned(self, result: Result) -> list[Impulses]:
+        least = _IDLE * max(burn.size for burn in result.plan.burns)
+        kept = [(t, dv) for t, dv in impulses_of(result.plan) if norm(dv) > least]
+        return [kept] if 2 <= len(kept) < len(result.plan.burns) else []
+
+    def _widened(self, result: Result) -> list[Impulses]:
+        """With one more burn before a first one at the limit, or after a last one."""
+        impulses, gap, edits = impulses_of(result.plan), spacing(self.course), []
+        for (t, dv), side in (impulses[0], -1.0), (impulses[-1], 1.0):
+            if norm(dv) > 0.99 * self.course.limit:
+                edits.append(sorted([*impulses, (t + side * gap, scale(_SEED, dv))]))
+        return edits
+
+    def _trimmed(self, result: Result) -> list[Impulses]:
+        """Without the first burn or the last, if the others have room for its work."""
+        impulses = impulses_of(result.plan)
+        room = (len(impulses) - 1) * self.course.limit - result.plan.fuel
+        sizes = np.array([norm(impulses[k][1]) for k in (0, -1)])
+        weak = sizes < 0.7 * self.course.limit
+        edits = zip((impulses[1:], impulses[:-1]), weak, strict=True)
+        return [edit for edit, is_weak in edits if is_weak and room > 0.0]
+
+
+def _unless_worse(new: Optimum | None, old: Optimum, allowance: float) -> Optimum:
+    fine = new is not None and new.states[-1, COST] < old.states[-1, COST] + allowance + 1e-6
+    return new if fine and new is not None else old
