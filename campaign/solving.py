@@ -27,6 +27,7 @@ from orbitbench.core.problems.rendezvous.course import (
 )
 from orbitbench.core.problems.rendezvous.mission import Mission
 from orbitbench.core.problems.rendezvous.problem import RendezvousProblem
+from orbitbench.core.sketch import VISIBLE_BURN
 from orbitbench.jobs.spec import ExecutionError
 
 _MOST_FUEL = 50.0  # km/s
@@ -153,7 +154,7 @@ def _verified(problem: RendezvousProblem, plan: Itinerary, split: Itinerary) -> 
             problem.cost_of(split),
             split.fuel,
             split.seconds,
-            len(split.burns),
+            sum(burn.size > VISIBLE_BURN for burn in split.burns),
             obeys,
         ),
         course,

@@ -16,7 +16,7 @@ __all__ = ["best_plan", "burn_nlp"]
 
 # The work that `best_plan` allows itself, in legs flown, is the first number and the second for
 # each impulse. It works on for up to the third times as long while it has no plan at all.
-_LEGS, _LEGS_AN_IMPULSE, _OVERTIME = 1_500_000, 150_000, 3
+_LEGS, _LEGS_AN_IMPULSE, _OVERTIME = 3_000_000, 150_000, 3
 # Each flight is charged this many legs more there, for what it costs besides them.
 _CALL_LEGS = 150
 
@@ -29,7 +29,10 @@ def burn_nlp(problem: Meter, rng: np.random.Generator) -> None:
     def spend(legs: int) -> None:
         problem.spend(math.ceil(legs / legs_an_evaluation))
 
-    plans = Planner(Refiner(brief.course, brief.xi, None, spend), brief.transfer, rng).plans()
+    def fits(plan: Itinerary) -> bool:
+        return brief.encode(plan) is not None
+
+    plans = Planner(Refiner(brief.course, brief.xi, None, spend, fits), brief.transfer, rng).plans()
     problem.evaluate(brief.split)
     with np.errstate(all="ignore"):
         for plan in plans:

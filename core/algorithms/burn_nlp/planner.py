@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitbench.core.algorithms.burn_nlp import schedules
+from orbitbench.core.algorithms.burn_nlp import phasing, schedules
 from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refiner, Result
 from orbitbench.core.fast.vectors import norm
 from orbitbench.core.problems.rendezvous.course import Itinerary
@@ -22,7 +22,7 @@ Passes = tuple[int, int]
 _SPARES = (0.12, 0.4, 1.0)  # burns beyond what an impulse needs; more if fewer cannot do
 _RIVALS = 4  # transfers that are tried besides the cheapest
 _PROMISING = 0.03  # a rough plan this close to the best is improved
-_IDLE_TRIES = 6
+_TRIES = 3  # of each way to meet the target
 _RANDOM_PAIRS = 12
 
 
@@ -39,7 +39,7 @@ class Planner:
         split = schedules.unequal_split(self._course, self._transfer)
         aimed = self._aimed
         on_time = aimed.course.target is None
-        yield split if on_time else schedules.with_phasing_orbit(aimed.course, split, aimed.xi)
+        yield split if on_time else phasing.exactly_timed(aimed.course, split, aimed.xi)
         yield from self._develop(self._climb(self._transfer, self._guess(self._transfer)))
         if aimed.fuel_cap is not None:
             yield from self._develop(self._loose.refine(split, EDITED))
@@ -125,10 +125,12 @@ class Planner:
                 yield aimed.finish(found).plan if is_record else found.plan
             return
 
-        exact = schedules.with_phasing_orbit(aimed.course, found.plan, aimed.xi)
+        exact = phasing.exactly_timed(aimed.course, found.plan, aimed.xi)
         yield exact
-        idle = schedules.with_idle_revolutions(aimed.course, found.plan, aimed.xi)
-        starts = [exact, *itertools.islice(idle, _IDLE_TRIES if is_record else 2)]
+        detours = phasing.with_burst_detours(aimed.course, found.plan, aimed.xi)
+        idle = phasing.with_idle_revolutions(aimed.course, found.plan, aimed.xi)
+        tries = _TRIES if is_record else 1
+        starts = [exact, *itertools.islice(detours, tries), *itertools.islice(idle, 2 * tries)]
         timed = [result for start in starts if (result := aimed.refine(start, EDITED))]
         for result in sorted(timed, key=lambda result: result.cost)[:2]:
             yield result.plan

@@ -1,7 +1,8 @@
 """From a rough plan to the best one near it, with burns added and dropped where that pays."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _IDLE = 2e-3  # a burn under this share of the largest is dropped
 _WORTHWHILE = 1.002  # gain of a new burn
 _SEED = 0.02  # size of a new burn, in limits
 _THRIFT = 1e-3  # what is left of the weight of time while fuel must come under a cap
+_TIE_BREAK = 1e-4  # what is left of the weight of fuel under a cap
 _OVER_CAP = 1e6  # added to the cost of a plan that needs more than the cap
 _CAP_MARGIN = 1e-9  # km/s
 
@@ -37,20 +39,23 @@ class Refiner:
     course: Course
     xi: float
     fuel_cap: float | None
-    spend: Spend = field(repr=False)
+    spend: Spend
+    admits: Callable[[Itinerary], bool] = lambda plan: True
 
     def cost_of(self, plan: Itinerary) -> float:
         if self.fuel_cap is None:
             return plan.fuel + self.xi * plan.seconds
-        return self.xi * plan.seconds if plan.fuel <= self.fuel_cap else _OVER_CAP + plan.fuel
+        if plan.fuel > self.fuel_cap:
+            return _OVER_CAP + plan.fuel
+        return _TIE_BREAK * plan.fuel + self.xi * plan.seconds
 
     def refine(self, plan: Itinerary | None, barriers: tuple[float, float]) -> Result | None:
         """The same number of burns, at their best. None if they cannot reach the goal."""
-        if plan is None or len(plan.burns) < 2:
+        if plan is None:
             return None
         if self.fuel_cap is None:
             return self._solved(Chain(self.course, 1.0, self.xi, None, self.spend), plan, barriers)
-        capped = Chain(self.course, 0.0, self.xi, self.fuel_cap - _CAP_MARGIN, self.spend)
+        capped = Chain(self.course, _TIE_BREAK, self.xi, self.fuel_cap - _CAP_MARGIN, self.spend)
         is_near = plan.fuel < self.fuel_cap and barriers != ROUGH
         if is_near and (found := self._solved(capped, plan, barriers)):
             return found
@@ -73,6 +78,8 @@ class Refiner:
             prompt = minimise(chain, best.controls, chain.bounds(len(controls), False), small)
             best = _unless_worse(prompt, best, SHORTEST_LEG * self.xi)
             plan = chain.plan_of(best.states, best.controls)
+        if not self.admits(plan):
+            return None
         return Result(self.cost_of(plan), plan, chain.openings(best.states, best.costates))
 
     def improve(self, result: Result, rounds: int) -> Result:
@@ -110,7 +117,7 @@ class Refiner:
             return None
         flown = fly(self.course.initial, plan.start, impulses)
         if early:
-            burns = [type(b)(b.t_s - early, b.r_km, b.v_kms, b.dv_kms) for b in flown.burns]
+            burns = [replace(burn, t_s=burn.t_s - early) for burn in flown.burns]
             return Itinerary(math.nan, burns)  # a chain finds a free start from the first burn
         return flown
 
@@ -123,7 +130,7 @@ class Refiner:
     def _pruned(self, result: Result) -> list[Impulses]:
         least = _IDLE * max(burn.size for burn in result.plan.burns)
         kept = [(t, dv) for t, dv in impulses_of(result.plan) if norm(dv) > least]
-        return [kept] if 2 <= len(kept) < len(result.plan.burns) else []
+        return [kept] if 0 < len(kept) < len(result.plan.burns) else []
 
     def _widened(self, result: Result) -> list[Impulses]:
         """With one more burn before a first one at the limit, or after a last one."""

@@ -26,6 +26,7 @@ from orbitbench.core.orbits.elements import (
     period,
     state_at,
 )
+from orbitbench.core.orbits.kepler import coast
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary
 from orbitbench.core.problems.rendezvous.stage import (
     AXIS,
@@ -38,6 +39,7 @@ from orbitbench.core.problems.rendezvous.stage import (
 )
 
 _CLEARANCE = 1e-3  # radians, from a half turn and from a whole one
+_IDLE_STAGE = 2.5  # s
 _ARC_SHARES = (1.0, 0.9)  # of an arc's sweep beside a coast's; the second avoids the first's 180°
 
 
@@ -56,8 +58,11 @@ def encodings(plan: Itinerary, course: Course, stages: int, centre: Array) -> It
     burns = plan.burns
     if burns[0].t_s > 0.0:
         burns = [Burn(0.0, *state_at(MU_EARTH, course.initial, plan.start), ZERO), *burns]
+    if len(burns) == 1:  # the stages need some time all the same
+        seconds, after = _IDLE_STAGE * stages, add(burns[0].v_kms, burns[0].dv_kms)
+        burns = [*burns, Burn(seconds, *coast(MU_EARTH, burns[0].r_km, after, seconds), ZERO)]
     legs = [_leg(burn, following) for burn, following in itertools.pairwise(burns)]
-    if not legs or not all(leg.sweep > 0.0 for leg in legs):
+    if not all(leg.sweep > 0.0 for leg in legs):
         return
     arrival = anomaly_towards(frame_of(MU_EARTH, course.final), burns[-1].r_km)
     longest = sorted(range(len(legs)), key=lambda k: -legs[k].seconds)
