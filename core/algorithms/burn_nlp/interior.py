@@ -47,12 +47,13 @@ class _Box:
         return -self._signs * step[self._places]
 
     def slope(self, room: Array) -> Array:
-        return np.bincount(self._places, -self._signs / room, len(self.pinned))
+        return self._gathered(-self._signs / room)
 
     def curvature(self, room: Array) -> Array:
-        return (
-            np.bincount(self._places, self.duals / room, len(self.pinned)) + _PINNED * self.pinned
-        )
+        return self._gathered(self.duals / room) + _PINNED * self.pinned
+
+    def _gathered(self, by_bound: Array) -> Array:
+        return np.asarray(np.bincount(self._places, by_bound, len(self.pinned)), np.float64)
 
     def reach(self, room: Array, step: Array) -> float:
         """The share of a step that stays inside."""

@@ -131,9 +131,12 @@ class Planner:
         idle = phasing.with_idle_revolutions(aimed.course, found.plan, aimed.xi)
         tries = _TRIES if is_record else 1
         starts = [exact, *itertools.islice(detours, tries), *itertools.islice(idle, 2 * tries)]
-        timed = [result for start in starts if (result := aimed.refine(start, EDITED))]
+        timed = []
+        for start in sorted(starts, key=aimed.cost_of):
+            if result := aimed.refine(start, EDITED):
+                timed.append(result)
+                yield result.plan
         for result in sorted(timed, key=lambda result: result.cost)[:2]:
-            yield result.plan
             if result.cost < self._aimed_record + 2 * _PROMISING:
                 result = aimed.improve(result, rounds=6)
                 if result.cost < self._aimed_record - 1e-6:

@@ -4,6 +4,8 @@ The Hessian of a chain is never formed. Riccati's recursion eliminates each node
 turn, so that a Newton step costs time in proportion to the number of burns.
 """
 
+from typing import Any
+
 import numpy as np
 
 from orbitbench.core.algorithms.burn_nlp.nodes import (
@@ -35,7 +37,7 @@ def _kind(node: int, count: int) -> int:
 
 
 @inline
-def _load(inputs: Array, state: Array, controls: Array) -> None:
+def _load(inputs: Any, state: Array, controls: Array) -> None:
     for k in range(INPUTS):
         inputs[k] = state[k] if k < STATES else controls[k - STATES]
 

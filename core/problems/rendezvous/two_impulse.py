@@ -86,7 +86,7 @@ def cheapest_among(initial: Orbit, final: Orbit, anomalies: Array) -> TwoImpulse
     """The best transfer between any of these pairs of true anomalies."""
     orbits = _packed(initial, final)
     dv, leave, reach = min(
-        (_cheapest_conic(orbits, _ANOMALIES, *pair, 24)[0], *pair) for pair in anomalies.tolist()
+        (_cheapest_conic(orbits, _ANOMALIES, a, b, 24)[0], a, b) for a, b in anomalies.tolist()
     )
     return _describe(orbits, _ANOMALIES, leave, reach) if dv < _NO_TRANSFER else None
 
