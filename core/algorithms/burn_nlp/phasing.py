@@ -10,7 +10,7 @@ from orbitbench.core.algorithms.burn_nlp.chain import SHORTEST_LEG, spacing
 from orbitbench.core.algorithms.burn_nlp.schedules import FULL, impulses_of, period_of, spaced
 from orbitbench.core.fast.vectors import Vector, add, dot, norm, scale
 from orbitbench.core.orbits.constants import MU_EARTH
-from orbitbench.core.orbits.elements import anomaly_towards, frame_of, osculating, period
+from orbitbench.core.orbits.elements import Orbit, anomaly_towards, frame_of, osculating, period
 from orbitbench.core.orbits.kepler import anomalies_after, coast
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, fly
 
@@ -25,7 +25,7 @@ class _Detour(NamedTuple):
 
     seconds: float
     kick: Vector  # onto it
-    is_safe: bool  # of the keep-out radius
+    orbit: Orbit
 
 
 def _lead(course: Course, plan: Itinerary) -> float:
@@ -52,9 +52,7 @@ def _detours(course: Course, plan: Itinerary) -> Iterator[_Detour]:
             square = escape - (escape - dot(v, v)) * (turn / max(own, 1.0)) ** (2.0 / 3.0)
             if own > _SHORTEST_SHARE * turn and square > 0.0 and count * own >= spacing(course):
                 kick = scale(math.sqrt(square) / norm(v) - 1.0, v)
-                orbit = osculating(MU_EARTH, r, add(v, kick))[0]
-                is_safe = delay >= 0.0 or orbit.p / (1.0 + orbit.e) > course.keep_out
-                yield _Detour(count * own, kick, is_safe)
+                yield _Detour(count * own, kick, osculating(MU_EARTH, r, add(v, kick))[0])
 
 
 def exactly_timed(course: Course, plan: Itinerary, xi: float) -> Itinerary:
@@ -62,7 +60,8 @@ def exactly_timed(course: Course, plan: Itinerary, xi: float) -> Itinerary:
     if course.depart is None:
         return _delayed(course, plan, 0, _lead(course, plan))
     detours = list(_detours(course, plan))
-    gentle = [d for d in detours if d.is_safe and norm(d.kick) < FULL * course.limit]
+    safe = [d for d in detours if d.orbit.p / (1.0 + d.orbit.e) > course.keep_out - 1e-9]
+    gentle = [d for d in safe if norm(d.kick) < FULL * course.limit]
     seconds, kick, _ = min(gentle or detours, key=lambda d: 2.0 * norm(d.kick) + xi * d.seconds)
     impulses, last = impulses_of(plan), plan.burns[-1]
     if norm(add(last.dv_kms, kick)) < FULL * course.limit:
@@ -77,9 +76,10 @@ def exactly_timed(course: Course, plan: Itinerary, xi: float) -> Itinerary:
 def with_burst_detours(course: Course, plan: Itinerary, xi: float) -> Iterator[Itinerary]:
     """The plan with a quicker detour, of a burst each way, cheapest first. They miss by a little."""
     gap, last, options = spacing(course), plan.burns[-1], []
-    for seconds, kick, is_safe in _detours(course, plan) if course.depart is not None else ():
+    for seconds, kick, orbit in _detours(course, plan) if course.depart is not None else ():
         burns = math.ceil(norm(kick) / (_BURST_SHARE * course.limit))
-        if is_safe and 1 < burns <= _LONGEST_BURST and burns * gap <= seconds:
+        # The optimiser can round a phasing orbit off, so its perigee may start too low.
+        if orbit.a > course.keep_out and 1 < burns <= _LONGEST_BURST and burns * gap <= seconds:
             size = math.copysign(norm(kick), dot(kick, last.v_kms)) / burns
             options.append((2.0 * norm(kick) + xi * (seconds + burns * gap), seconds, burns, size))
     for _, seconds, burns, size in sorted(options):
