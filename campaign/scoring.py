@@ -48,6 +48,7 @@ def score(folder: str | os.PathLike[str]) -> Scores:
 
 def study(store: Store) -> tuple[Results, Analysis, list[str]]:
     """The runs, their analysis, and remarks on the state of the folder."""
+    store.require_runs()
     contents = store.read()
     remarks = store.set_aside_damaged(contents)
     if contents.outside:

@@ -85,6 +85,14 @@ class Store:
     def specs(self) -> Iterator[RunSpec]:
         yield from specs_of(self.campaign, [self.instances[n] for n in self.manifest.instances])
 
+    def require_runs(self) -> None:
+        """A published campaign has tables but no runs, and scoring it would wipe those tables."""
+        if not (self.folder / "runs").is_dir() and any(self.folder.glob("scores/*.parquet")):
+            raise InputError(
+                f"{self.folder} has score tables but no runs/ to work from. The tables are "
+                "untouched; `orbitbench run` computes the runs again"
+            )
+
     def read(self, columns: Sequence[str] | None = None) -> Contents:
         """With the key and the given columns of the runs, or all of them."""
         damaged: list[Path] = []

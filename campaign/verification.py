@@ -40,6 +40,7 @@ class Verification:
 def verify(folder: str | os.PathLike[str]) -> Verification:
     """Check each run's solution, or each point of its front, against what is stored beside it."""
     store = Store(folder)
+    store.require_runs()
     contents, family = store.read(), family_of(store.campaign.problem)
     faults = [f"{path} is damaged" for path in contents.damaged]
     if contents.duplicates:

@@ -88,6 +88,22 @@ def test_run_gives_local_results_over_tls_despite_a_banner(finished, tmp_path, o
     ]
 
 
+@pytest.mark.parametrize(
+    ("family", "instance", "algorithm"),
+    [
+        ("delivery", "fuel-2500", "paco"),
+        ("finite-burn", "quadratic", "ica"),
+        ("apse-rotation", "example", "mmg-eda"),
+    ],
+)
+def test_every_family_gives_local_results(tmp_path, out, family, instance, algorithm):
+    keys = {"problem": {"family": family}, "instances": {"names": [instance]}}
+    path = campaign_file(tmp_path, runs=1, algorithms=[algorithm], **keys)
+    run(path, tmp_path / "local", workers=1)
+    run(path, out, slurm=profile(tmp_path))
+    assert fingerprint(out) == fingerprint(tmp_path / "local")
+
+
 @pytest.mark.parametrize("single", [False, True])
 def test_submit_gives_local_results_and_scores(finished, tmp_path, out, single):
     ban = '[[ -z $SLURM_JOB_ID$IN_JOB ]] || { echo "not on compute nodes" >&2; exit 1; }'
