@@ -8,7 +8,7 @@ run: .venv/.has-package
 	$(BIN)/orbitbench run $(CAMPAIGN)
 
 test: .venv/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # mypy cannot follow the mapping of top-level folders into one namespace, so it gets links.
 lint: .venv/.has-lint

@@ -33,7 +33,7 @@ class Meter:
         self.dimension, self.objectives = len(self.lower), problem.objectives
         self.population, self.generations = budget.population, budget.generations
         self.tally = Tally(self.dimension if self.objectives == 2 else None, problem.target)
-        self.structure = problem.structure
+        self.target, self.structure = problem.target, problem.structure
 
     @property
     def remaining(self) -> int:

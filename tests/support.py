@@ -134,6 +134,12 @@ def fingerprint(folder):
     return stored(folder).drop(columns=UNREPEATABLE).map(plain).to_dict("records")
 
 
+def forget_runs(folder):
+    """As just after a campaign's start."""
+    for path in (folder / "runs").iterdir():
+        path.unlink()
+
+
 def tamper(folder, change):
     """Rewrite the first file of runs, with `change` applied to its first row."""
     path = min((folder / "runs").glob("*.parquet"))

@@ -1,6 +1,7 @@
 """Estimation of distribution, with one full Gaussian or a mixture of them, in the unit cube.
 
 The selected individuals survive. Their spread is widened, or it would shrink before it arrives.
+Where the problem has a target, a search that is too slow to reach it starts afresh.
 """
 
 from typing import Annotated
@@ -17,6 +18,7 @@ Selection = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 
 _CLUSTERING_ROUNDS = 5
+_PACE_GENERATIONS = 3
 
 
 def fmg_eda(
@@ -32,17 +34,22 @@ def fmg_eda(
 def mmg_eda(
     problem: Meter,
     rng: np.random.Generator,
-    selection: Selection = 0.3,
-    widening: Positive = 1.5,
+    selection: Selection = 0.2,
+    widening: Positive = 1.3,
     components: Count = 3,
 ) -> None:
     """Estimation of distribution with a mixture of multivariate Gaussians, from k-means."""
     cube, size = Cube(problem), problem.population
     pool = cube.of(problem.start())
-    costs = cube.evaluate(pool)
-    for _ in range(1, problem.generations):
+    costs, medians = cube.evaluate(pool), list[float]()
+    for left in range(problem.generations - 1, 0, -1):
         chosen = np.argsort(costs, kind="stable")[: max(2, round(selection * size))]
         pool, costs = pool[chosen], costs[chosen]
+        medians.append(float(costs[len(costs) // 2]))
+        if problem.target is not None and _reach(medians, left) < costs[0] - problem.target:
+            pool = rng.random((size, problem.dimension))  # a warm start may be the trouble
+            costs, medians = cube.evaluate(pool), []
+            continue
         clusters = _clusters(rng, pool, components)
         # Each child comes from the Gaussian of a random selected individual's cluster.
         homes = clusters[rng.integers(len(pool), size=size)]
@@ -55,6 +62,13 @@ def mmg_eda(
             centre = members.mean(axis=0)
             children[homes == home] = halfway_inside(centre + steps, np.clip(centre, 0.0, 1.0))
         pool, costs = np.concatenate([pool, children]), np.append(costs, cube.evaluate(children))
+
+
+def _reach(medians: list[float], generations: int) -> float:
+    """How far the cost falls in that many generations, if it keeps its recent pace."""
+    if len(medians) <= _PACE_GENERATIONS:
+        return np.inf
+    return (medians[-1 - _PACE_GENERATIONS] - medians[-1]) / _PACE_GENERATIONS * generations
 
 
 def _clusters(rng: np.random.Generator, points: Array, count: int) -> Indices:

@@ -12,6 +12,7 @@ from support import (
     campaign_file,
     cli,
     fingerprint,
+    forget_runs,
     started,
     stored,
     tamper,
@@ -99,7 +100,7 @@ def test_scores_regenerate_from_the_runs_alone(finished):
 
 
 def test_a_campaign_with_no_run_yet_scores(finished):
-    shutil.rmtree(finished / "runs")
+    forget_runs(finished)
     assert score(finished).tables["summary"]["runs"].tolist() == [0, 0]
 
 

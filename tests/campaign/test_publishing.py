@@ -11,7 +11,7 @@ import pytest
 
 from orbitbench.campaign import InputError, export, report, run, verify
 from orbitbench.campaign.markup import as_csv, as_latex, as_markdown
-from support import campaign_file, cli, stored, tamper
+from support import campaign_file, cli, forget_runs, stored, tamper
 
 LABEL, OTHER = "<b>=1+1_&", "=$x^$</script>../%"
 
@@ -50,7 +50,7 @@ def test_the_report_opens_with_no_console_error_and_labels_stay_text(labelled, t
 
 
 def test_a_campaign_with_no_run_has_a_report(finished):
-    shutil.rmtree(finished / "runs")
+    forget_runs(finished)
     assert "partial: 0 of 8" in report(finished).read_text()
 
 

@@ -82,7 +82,7 @@ def test_mmg_eda_flies_the_example():
 
 
 def test_mmg_eda_solves_nearly_all_single_periods():
-    subjects = [problem("apse-rotation", mission.plain()) for mission in drawn(60, chains=[False])]
+    subjects = [problem("apse-rotation", mission.plain()) for mission in drawn(300, chains=[False])]
     solved = [
         search(ALGORITHMS["mmg-eda"], s, 100, 50, k).objective < 1 for k, s in enumerate(subjects)
     ]
