@@ -12,7 +12,7 @@ from orbitbench.campaign.store import Store
 from support import KEY, ROOT
 
 RESULTS = ROOT / "results"
-PRESETS = ["finite-burn", "transfers"]
+PRESETS = ["apse-rotation", "delivery", "finite-burn", "transfers"]
 
 
 @pytest.mark.parametrize("name", PRESETS)
