@@ -10,6 +10,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from orbitbench.campaign.progress import say
 from orbitbench.core.errors import InputError
 from orbitbench.jobs.catalogue import unknown
 
@@ -46,6 +47,11 @@ def decode(data: bytes, path: Path) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if "\0" not in text:
+                if not encodings and encoding != "utf-8":  # nothing in a file names its code page
+                    say(
+                        f"Note: {path} is not UTF-8, and is read as Windows-1252. If names look "
+                        "wrong, save it as UTF-8."
+                    )
                 return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     raise InputError(f"{path} is not a text file")
 

@@ -96,3 +96,11 @@ def test_a_huge_file_is_refused_at_once(tmp_path):
 )
 def test_numbers_of_any_locale(cell, marks, value):
     assert parse_number(cell, set(marks)) == value
+
+
+def test_a_guessed_code_page_is_said(tmp_path, capsys):
+    text = (DATA / "missions.csv").read_text().replace("leo-to-geo", "Müller")
+    for encoding, is_guessed in ("utf-8", False), ("utf-16", False), ("cp1252", True):
+        (tmp_path / "m.csv").write_text(text, encoding)
+        assert "Müller" in read_rows(tmp_path / "m.csv", Mission)
+        assert ("Windows-1252" in capsys.readouterr().err) == is_guessed
