@@ -12,7 +12,7 @@ from orbitbench.campaign.store import Store
 from support import KEY, ROOT
 
 RESULTS = ROOT / "results"
-PRESETS = ["apse-rotation", "delivery", "finite-burn", "transfers"]
+PRESETS = ["apse-rotation", "delivery", "finite-burn", "paper", "showdown", "transfers"]
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -28,7 +28,7 @@ def test_it_is_its_whole_preset(name):
     assert len(runs) == len(preset.inputs) * len(store.labels) * preset.campaign.runs
 
 
-@pytest.mark.parametrize("name", sorted({"paper", "showdown"} & set(PRESETS)))
+@pytest.mark.parametrize("name", ["paper", "showdown"])
 def test_gamma_follows_from_the_runs(name):
     runs, instances, table = (
         pd.read_parquet(RESULTS / name / f"{part}.parquet")
