@@ -246,7 +246,7 @@ def solve(
 def list_() -> None:
     """Show what comes with the package."""
     for kind, lines in api.available().items():
-        print(kind.capitalize(), *(f"  {k:<16} {line}" for k, line in lines.items()), "", sep="\n")
+        print(kind.capitalize(), *(f"  {k:<18} {line}" for k, line in lines.items()), "", sep="\n")
 
 
 @app.command()
