@@ -42,6 +42,8 @@ def plan(campaign: str | os.PathLike[str], slurm: str | os.PathLike[str] | None 
     settings, instances = loaded.campaign, prepare(loaded, {})
     specs = list(specs_of(settings.model_copy(update={"runs": 1}), instances))
     problems = {row["instance"]: loaded.family.build(row) for row in instances}
+    # Nothing but a whole run tells when one that may stop early does.
+    open_ended = any(problem.stops_at_target for problem in problems.values())
     hours, evaluations, longest, warnings = {}, 0, 0.0, list[str]()
     with bench() as attempt:
         for entry in settings.algorithms:
@@ -54,8 +56,6 @@ def plan(campaign: str | os.PathLike[str], slurm: str | os.PathLike[str] | None 
                 * problems[s.key.instance].steps
                 for s in own
             ]
-            # Nothing but a whole run tells when one that may stop early does.
-            open_ended = any(problem.stops_at_target for problem in problems.values())
             seconds = _estimate(attempt, own, [0] * len(own) if open_ended else limits, warnings)
             hours[entry.label] = settings.runs * float(seconds.sum()) / 3600
             evaluations += settings.runs * sum(limits)

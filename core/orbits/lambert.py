@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from orbitbench.core.fast.functions import polynomial
 from orbitbench.core.fast.jit import inline, kernel
 from orbitbench.core.fast.vectors import Vector, add, combine, cross, dot, scale, subtract, unit
+from orbitbench.core.orbits.kepler import passes_periapsis, periapsis_radius
 
 # Two directions whose cross product is shorter than this do not define a plane.
 COLLINEAR = 1e-10
@@ -140,6 +141,15 @@ def velocities_of(
         combine(speeds.start_radial, start, speeds.start_along, cross(normal, start)),
         combine(speeds.end_radial, end, speeds.end_along, cross(normal, end)),
     )
+
+
+@inline
+def lowest_on_arc(mu: float, triangle: Triangle, speeds: Speeds) -> float:
+    """The least radius between an arc's ends."""
+    start, end = triangle.start_radius, triangle.end_radius
+    lowest = periapsis_radius(mu, start, speeds.start_radial, speeds.start_along)
+    passes = passes_periapsis(speeds.start_radial, speeds.end_radial, triangle.half_cosine < 0.0)
+    return lowest if passes else min(start, end)
 
 
 @inline

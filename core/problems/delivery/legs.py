@@ -27,7 +27,7 @@ from orbitbench.core.orbits.elements import (
     position,
     velocity,
 )
-from orbitbench.core.orbits.kepler import passes_periapsis, periapsis_radius
+from orbitbench.core.orbits.kepler import periapsis_radius
 from orbitbench.core.orbits.lambert_step import solve_quickly
 
 LEAST_ARC, SNAP = math.radians(20.0), math.radians(15.0)
@@ -131,9 +131,7 @@ def _lambert_leg(
     now += _wait(stage, stop, _place(stop, here)[1], leaving) if here == here else 0.0
     dv = _note(log, 0, now, start, velocity(start), v1)
     dv += _note(log, 1, now + seconds, end, v2, velocity(end))
-    lowest = min(start.radius, end.radius)
-    if passes_periapsis(speeds.start_radial, speeds.end_radial, shape.half_cosine < 0.0):
-        lowest = periapsis_radius(MU_EARTH, start.radius, speeds.start_radial, speeds.start_along)
+    lowest = lambert.lowest_on_arc(MU_EARTH, shape, speeds)
     return dv, now + seconds, reach, max(0.0, 1.0 - lowest / stage.least_radius) + max(0.0, x - 1.0)
 
 

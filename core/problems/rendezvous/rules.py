@@ -6,8 +6,7 @@ from orbitbench.core.fast.functions import forward_angle
 from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.lanes import get
 from orbitbench.core.orbits.constants import MU_EARTH
-from orbitbench.core.orbits.kepler import passes_periapsis, periapsis_radius
-from orbitbench.core.orbits.lambert import Speeds, Triangle, speeds_of
+from orbitbench.core.orbits.lambert import lowest_on_arc, speeds_of
 from orbitbench.core.problems.rendezvous.flight import COAST, IMPULSES, SPEEDS, TRIANGLE
 from orbitbench.core.problems.rendezvous.stage import (
     AXIS,
@@ -48,14 +47,6 @@ def sum_loads(log: Array, width: int, gap: float) -> None:
 
 
 @inline
-def _lowest_on_arc(triangle: Triangle, speeds: Speeds) -> float:
-    start, end = triangle.start_radius, triangle.end_radius
-    lowest = periapsis_radius(MU_EARTH, start, speeds.start_radial, speeds.start_along)
-    passes = passes_periapsis(speeds.start_radial, speeds.end_radial, triangle.half_cosine < 0.0)
-    return lowest if passes else min(start, end)
-
-
-@inline
 def _perigee_passed(a: float, e: float, reach: float, leave: float) -> float:
     """A coast that passes no perigee is lowest at an end, which belongs to an arc too."""
     return a * (1.0 - e) if forward_angle(-reach) <= forward_angle(leave - reach) else math.inf
@@ -65,7 +56,7 @@ def _perigee_passed(a: float, e: float, reach: float, leave: float) -> float:
 def lower_to_stage(lowest: Array, x: Array, first: int, stage: int, block: Array) -> None:
     """Take a stage's arc, and the coast before it, into each lane's least radius."""
     for lane in range(len(lowest)):
-        arc = _lowest_on_arc(get(block, TRIANGLE, lane), get(block, SPEEDS, lane))
+        arc = lowest_on_arc(MU_EARTH, get(block, TRIANGLE, lane), get(block, SPEEDS, lane))
         lowest[lane] = min(lowest[lane], arc) if stage else arc
     if stage > 0:
         before = STRIDE * (stage - 1)
@@ -81,7 +72,7 @@ def _lowest_of_stage(x: Array, stage: int, ends: Array) -> float:
     at, origin = STRIDE * stage, orbit_after(stage - 1, x, ends)
     goal = orbit_after(stage, x, ends)
     arc = careful_stage(origin, x[at + LEAVE], goal, x[at + REACH], x[at + FLIGHT])
-    lowest = _lowest_on_arc(arc.triangle, speeds_of(MU_EARTH, arc.x, arc.triangle))
+    lowest = lowest_on_arc(MU_EARTH, arc.triangle, speeds_of(MU_EARTH, arc.x, arc.triangle))
     if stage == 0:
         return lowest
     a, reach = x[at - STRIDE + AXIS], x[at - STRIDE + REACH]
