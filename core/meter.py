@@ -78,15 +78,17 @@ class Meter:
             return result.objectives[0], result.violation[0]
         return result.objectives, result.violation
 
-    def _evaluate_clipped(self, variables: Array) -> Array:
-        """For our own kernels, which have just clipped every value: a row for each variable.
+    def _challenge(self, variables: Array, ceilings: Array) -> Array:
+        """Costs for our own kernels, which have just clipped every value: a row for each variable.
 
-        To check the bounds again would read a large population from memory once more.
+        To check the bounds again would read a large population from memory once more. Each ceiling
+        is infinite or a cost that the run has seen, and a cost above it may come back as infinity.
         """
-        if self.remaining < variables.shape[1]:
+        if self.remaining < variables.shape[1] or self.objectives != 1:
             return self.evaluate(variables.T)
         population, began = variables.T, search_clock()
-        return self._charge(population, self._problem.evaluate(population), 1, began).objectives
+        result = self._problem._evaluate_under(population, ceilings)
+        return self._charge(population, result, 1, began).objectives
 
     def gradient(self, x: ArrayLike, smoothing: float = 0.0) -> tuple[Array, Array, Array]:
         """True objectives, then the values and gradients of a copy smoothed by 0 to 1.

@@ -78,6 +78,10 @@ class Problem(ABC):
     def evaluate(self, population: Array) -> Evaluation:
         """Cost of each individual."""
 
+    def _evaluate_under(self, population: Array, ceilings: Array) -> Evaluation:
+        """An individual that is infeasible, and costs more than its ceiling, may get infinity."""
+        return self.evaluate(population)
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Individuals from the starting distribution, which is uniform unless overridden."""
         return uniform_population(rng, self.lower, self.upper, count)

@@ -35,7 +35,7 @@ def ga(
         _breed(children, parents, chosen, couples, bounds, float(crossover_range), draw_key(rng))
         jumps = mutation_range * rng.standard_normal((mutants, genes))
         _mutate(children, jumps, bounds, draw_key(rng))
-        child_costs = problem._evaluate_clipped(children)
+        child_costs = problem._challenge(children, np.full(children.shape[1], costs.max()))
         threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
         _replace(parents, costs, children, child_costs, threshold)
 

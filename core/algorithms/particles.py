@@ -7,13 +7,14 @@ import numpy as np
 
 from orbitbench.core.fast.functions import clip, decay
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
+from orbitbench.core.fast.lanes import VECTOR
 from orbitbench.core.fast.random import draw_key, uniform_pair
 from orbitbench.core.meter import Meter
 from orbitbench.core.problem import by_variable
 
 _LEAST_INERTIA = 0.1
 _INERTIA_NUDGE = 0.005  # ρ
-_VECTOR, _BLOCK = 8, 256  # particles
+_BLOCK = 256  # particles
 
 # Rows of `Particles.status`. MOVED is 1 where the position is a personal best that is not yet
 # copied: the next update copies it in passing. TREND is ±1 after two successes or two failures.
@@ -37,7 +38,8 @@ class Particles:
 
     def evaluate(self) -> None:
         meter, position = self._problem, self.position
-        costs = meter._evaluate_clipped(position) if self._clipped else meter.evaluate(position.T)
+        records = self.status[BEST_COST]
+        costs = meter._challenge(position, records) if self._clipped else meter.evaluate(position.T)
         self._follow_leader(_judge(costs, self.status))
 
     def drift(self, c1: float, c2: float, inertia: float) -> None:
@@ -58,8 +60,9 @@ class Particles:
 
     def restart(self, chosen: Indices) -> None:
         """Replace particles with fresh ones, which remember nothing."""
-        self.position[:, chosen] = self._problem.sample(self._rng, len(chosen)).T
-        self.velocity[:, chosen], self._clipped = 0.0, False
+        fresh = self._problem.sample(self._rng, len(chosen))
+        self.position[:, chosen], self.velocity[:, chosen] = fresh.T, 0.0
+        self._clipped &= bool(np.all((self._bounds[0] <= fresh) & (fresh <= self._bounds[1])))
         self.status[BEST_COST, chosen] = np.inf
         self.status[LAST_OUTCOME, chosen] = self.status[AT_REST, chosen] = 0.0
 
@@ -189,7 +192,7 @@ def _steer(
     few = 3 * len(lively) < count
     trend, unrest = status[TREND], np.zeros(len(lively) if few else count)
     packed, resting = (
-        np.zeros((3, len(lively) + -len(lively) % _VECTOR)),
+        np.zeros((3, len(lively) + -len(lively) % VECTOR)),
         np.full(count, _LEAST_INERTIA),
     )
     packed[_TREND, : len(lively)] = trend[lively]

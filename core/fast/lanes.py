@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from orbitbench.core.fast.jit import widen
 
 LANES = 64
+VECTOR = 8  # lanes in the widest instruction; a scalar remainder is far slower
 
 Value = TypeVar("Value")
 

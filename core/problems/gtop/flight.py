@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel
-from orbitbench.core.fast.lanes import LANES, get, put
+from orbitbench.core.fast.lanes import LANES, VECTOR, get, put
 from orbitbench.core.fast.vectors import norm, subtract
 from orbitbench.core.problems.gtop.arcs import fly_arcs, fly_coasts
 from orbitbench.core.problems.gtop.bodies import DAY
@@ -46,7 +46,6 @@ from orbitbench.core.problems.gtop.rows import (
 )
 
 LOG_WIDTH = BLOCK_SIZE // LANES
-_VECTOR = 8  # lanes. A block is filled up to a multiple, since a scalar remainder is far slower
 
 
 @kernel
@@ -65,7 +64,7 @@ def fly(
     first_time = 1 if powered else FIRST_TIME
     for first in range(0, count, LANES):
         used = min(LANES, count - first)
-        width = used if used == 1 else -(-used // _VECTOR) * _VECTOR
+        width = used if used == 1 else -(-used // VECTOR) * VECTOR
         for row in range(len(x)):
             _fill(x[row], variables[row, first : first + used], width)
 

@@ -39,7 +39,9 @@ from orbitbench.core.problems.rendezvous.stage import (
 
 _layout = Layout()
 ORBIT = _layout.add(Frame(ZERO, ZERO, 0.0, 0.0, 0.0))  # the one left, then the one reached
-LEAVE_ANOMALY, REACH_ANOMALY = _layout.add((0.0, 0.0)), _layout.add((0.0, 0.0))  # sine, cosine
+REACH_ANOMALY, REACH_RADIUS = _layout.add((0.0, 0.0)), _layout.add(0.0)  # sine, cosine; km
+CARRIED_SIZE = _layout.size  # the start of a block, which is all that the next stage reads
+LEAVE_ANOMALY = _layout.add((0.0, 0.0))
 DEPARTURE, ARRIVAL, NORMAL, TRIANGLE, ROOT = (_layout.add(part) for part in BLANK_STAGE)
 SCALED_TIME = _layout.add(0.0)
 DOUBTFUL = _layout.add(0.0)  # 1 where the careful solver must take over
@@ -58,6 +60,15 @@ def fly_stage(x: Array, first: int, width: int, stage: int, ends: Array, block: 
 
     From the second stage on, `block` must still hold the stage before.
     """
+    if solve_quickly(x, first, width, stage, ends, block):
+        for lane in range(width):
+            settle_doubt(block, lane, x, first + lane, stage, ends)
+    measure_impulses(block, width)
+
+
+@kernel
+def solve_quickly(x: Array, first: int, width: int, stage: int, ends: Array, block: Array) -> int:
+    """Returns how many lanes are in doubt. Reads this stage's rows of `x`, and the θ₂ before."""
     at, last = STRIDE * stage, first + width
     if stage == 0:
         _use_fixed_orbit(block, width, frame_of(MU_EARTH, orbit_after(-1, x[:, first], ends)))
@@ -75,11 +86,7 @@ def fly_stage(x: Array, first: int, width: int, stage: int, ends: Array, block: 
     _arrive(block, x[at + REACH, first:last])
 
     _measure_triangles(block, x[at + FLIGHT, first:last])
-    if _find_roots(block, width):
-        for lane in range(width):
-            if get(block, DOUBTFUL, lane):
-                _redo_carefully(block, lane, x[:, first + lane], stage, ends)
-    _measure_impulses(block, width)
+    return _find_roots(block, width)
 
 
 @inline
@@ -130,7 +137,7 @@ def _coast(block: Array, reached: Array, left: Array) -> None:
         real2, imag2 = 1.0 + root + orbit.e * cosine2, orbit.e * sine2
         lag = 2.0 * atan2(imag2 * real1 - imag1 * real2, real1 * real2 + imag1 * imag2)
         eccentric = forward_angle(left[lane] - reached[lane]) - lag
-        start, end = get(block, ARRIVAL, lane).radius, get(block, DEPARTURE, lane).radius
+        start, end = get(block, REACH_RADIUS, lane), get(block, DEPARTURE, lane).radius
         swept = orbit.p * eccentric - root * (imag2 * end - imag1 * start)
         put(block, COAST, lane, max(swept, 0.0) / (orbit.speed * root**3))
 
@@ -178,6 +185,12 @@ def _equation(block: Array, lane: int) -> tuple[float, Triangle]:
 
 
 @inline
+def settle_doubt(block: Array, lane: int, x: Array, column: int, stage: int, ends: Array) -> None:
+    if get(block, DOUBTFUL, lane):
+        _redo_carefully(block, lane, x[:, column], stage, ends)
+
+
+@kernel
 def _redo_carefully(block: Array, lane: int, x: Array, stage: int, ends: Array) -> None:
     at = STRIDE * stage
     origin, goal = orbit_after(stage - 1, x, ends), orbit_after(stage, x, ends)
@@ -189,13 +202,14 @@ def _redo_carefully(block: Array, lane: int, x: Array, stage: int, ends: Array) 
     put(block, ROOT, lane, solved.x)
 
 
-@inline
-def _measure_impulses(block: Array, width: int) -> None:
+@kernel
+def measure_impulses(block: Array, width: int) -> None:
     for lane in range(width):
         speeds = speeds_of(MU_EARTH, get(block, ROOT, lane), get(block, TRIANGLE, lane))
         start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)
         normal = get(block, NORMAL, lane)
         leaving = velocity_gap(start, normal, speeds.start_radial, speeds.start_along)
         reaching = velocity_gap(end, normal, speeds.end_radial, speeds.end_along)
+        put(block, REACH_RADIUS, lane, end.radius)
         put(block, SPEEDS, lane, speeds)
         put(block, IMPULSES, lane, (norm(leaving), norm(reaching)))

@@ -23,6 +23,7 @@ from orbitbench.core.problems.rendezvous.flight import (
     NORMAL,
     ORBIT,
     REACH_ANOMALY,
+    REACH_RADIUS,
     ROOT,
     SCALED_TIME,
     SPEEDS,
@@ -102,7 +103,7 @@ def differentiate(
 def _carry_over(before: Array, block: Array, width: int) -> None:
     for lane in range(width):
         put(block, ORBIT, lane, get(before, ORBIT, lane))
-        put(block, ARRIVAL, lane, get(before, ARRIVAL, lane))
+        put(block, REACH_RADIUS, lane, get(before, REACH_RADIUS, lane))
         put(block, REACH_ANOMALY, lane, get(before, REACH_ANOMALY, lane))
 
 

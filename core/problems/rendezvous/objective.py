@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbitbench.core.fast.jit import Array, inline, kernel
-from orbitbench.core.fast.lanes import LANES, get
+from orbitbench.core.fast.lanes import LANES, VECTOR, get
 from orbitbench.core.fast.prefetch import prefetch
 from orbitbench.core.problems.rendezvous import rules
 from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, SLACK
@@ -14,8 +14,7 @@ from orbitbench.core.problems.rendezvous.stage import FLIGHT, STRIDE, stage_coun
 # which is followed only where there is a keep-out radius.
 FUEL, TIME, EXCESS, BREACH, COST, LOWEST = range(6)
 TOTALS = 6
-_VECTOR = 8  # lanes
-_CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
+CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
 
 Rules = tuple[float, float, float]  # the impulse limit, the gap and the keep-out radius
 
@@ -27,11 +26,10 @@ def evaluate(x: Array, ends: Array, obeyed: Rules, zeta: float, xi: float) -> Ar
     block, log = np.empty(BLOCK_SIZE), np.empty(log_shape(stages, obeyed))
     for start in range(0, x.shape[1], LANES):
         last = min(start + LANES, x.shape[1])
-        # A scalar remainder is far slower than a vector, so the last block does some lanes again.
-        first = max(0, start - (start - last) % _VECTOR)
+        first = max(0, start - (start - last) % VECTOR)  # the last block does some lanes again
         totals[:, first:start] = 0.0
         for stage in range(stages):
-            if x.size > _CACHED:
+            if x.size > CACHED:
                 _fetch_stage(x, (stage + 1) % stages, first if stage + 1 < stages else last)
             fly_stage(x, first, last - first, stage, ends, block)
             add_stage(totals, log, x, first, last, stage, block, obeyed)
@@ -63,15 +61,9 @@ def add_stage(
 ) -> None:
     limit, gap, keep_out = obeyed
     seconds, lowest = x[STRIDE * stage + FLIGHT, first:last], totals[LOWEST, first:last]
-    fuel, time = totals[FUEL, first:], totals[TIME, first:]
     excess, breach = totals[EXCESS, first:], totals[BREACH, first:]
-    own_limit = np.inf if gap > 0.0 else limit  # with a gap, loads are judged and not impulses
-    for lane in range(len(seconds)):
-        leaving, reaching = get(block, IMPULSES, lane)
-        fuel[lane] += leaving + reaching
-        time[lane] += get(block, COAST, lane) + seconds[lane]
-        excess[lane] += max(leaving - own_limit, 0.0) + max(reaching - own_limit, 0.0)
-        breach[lane] = max(breach[lane], max(leaving, reaching) - own_limit - SLACK)
+    # With a gap, loads are judged and not impulses.
+    add_impulses(totals, first, seconds, block, np.inf if gap > 0.0 else limit)
 
     is_last = stage == stage_count(len(x)) - 1
     if gap > 0.0:
@@ -86,6 +78,18 @@ def add_stage(
         if is_last:
             for lane in range(len(seconds)):
                 _add_excess(excess, breach, lane, DEPTH_PRICE * (keep_out - lowest[lane]))
+
+
+@inline
+def add_impulses(totals: Array, first: int, seconds: Array, block: Array, limit: float) -> None:
+    fuel, time = totals[FUEL, first:], totals[TIME, first:]
+    excess, breach = totals[EXCESS, first:], totals[BREACH, first:]
+    for lane in range(len(seconds)):
+        leaving, reaching = get(block, IMPULSES, lane)
+        fuel[lane] += leaving + reaching
+        time[lane] += get(block, COAST, lane) + seconds[lane]
+        excess[lane] += max(leaving - limit, 0.0) + max(reaching - limit, 0.0)
+        breach[lane] = max(breach[lane], max(leaving, reaching) - limit - SLACK)
 
 
 @inline

@@ -19,6 +19,7 @@ from orbitbench.core.problems.rendezvous import objective, tuning
 from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, Course, Itinerary, violation
 from orbitbench.core.problems.rendezvous.encoding import encodings
 from orbitbench.core.problems.rendezvous.gradient import differentiate
+from orbitbench.core.problems.rendezvous.racing import race
 from orbitbench.core.problems.rendezvous.rules import lowest_radius_slope
 from orbitbench.core.problems.rendezvous.schedules import first_bursts
 from orbitbench.core.problems.rendezvous.split import split_of
@@ -135,6 +136,15 @@ class RendezvousProblem(Problem):
         if self.objectives == 2 and result.tradeoff is not None:
             return Evaluation(result.tradeoff, result.violation)
         return result
+
+    def _evaluate_under(self, population: Array, ceilings: Array) -> Evaluation:
+        course = self.course
+        # A program may have put its own `evaluate` in place of ours, and must then see every point.
+        replaced = getattr(self.evaluate, "__func__", None) is not RendezvousProblem.evaluate
+        if replaced or course.gap or course.keep_out or course.target is not None:
+            return self.evaluate(population)
+        x = self._completed(population)
+        return _evaluation(race(x, self._ends, course.limit, self.zeta, self.xi, ceilings))
 
     def slope(self, population: Array, smoothing: float) -> Slope:
         x, delta, course = self._completed(population), smoothing * _FULL_SMOOTHING, self.course
