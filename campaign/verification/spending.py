@@ -2,27 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from orbitbench.core.algorithms import ALGORITHMS, baselines
-from orbitbench.core.algorithms.algorithm import Algorithm
-from orbitbench.core.algorithms.lshade import LEAST_POPULATION
+from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.algorithms.algorithm import Algorithm, Allowance
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.algorithms.retry.attempts import SIZE
 from orbitbench.core.family import Row
 from orbitbench.core.problem import Budget, Problem
 from orbitbench.jobs.spec import RunSpec
 
 _MAY_STALL = "pygmo", "pymoo"  # their runs end once a generation evaluates nothing
 _TRACE_SLOT = 10.0 ** (1 / 50)  # the trace keeps the last improvement within this ratio of counts
-
-
-class Allowance(NamedTuple):
-    """The evaluations of one run, or of one step of a chain."""
-
-    least: int  # unless it stops at its target
-    most: int
-    batch: int  # the most in one call, by which a run can overshoot its success
 
 
 def allowance_of(spec: RunSpec, problem: Problem) -> Allowance:
@@ -36,18 +25,8 @@ def allowance_of(spec: RunSpec, problem: Problem) -> Allowance:
     size = budget.population
     if known.library is not None:
         return Allowance(min(size, most) if known.library in _MAY_STALL else most, most, most)
-    if entry.name == "ga":  # its shares set the size of a generation
-        share = entry.parameters["crossover_share"] + entry.parameters["mutation_share"]
-        brood = max(1, round(share * size))
-        least = size + brood * (math.ceil(most / size) - 1)
-        return Allowance(min(least, most), most, max(size, brood) + 1)
-    if entry.name == "lshade":  # it fills up a population that is too small
-        return Allowance(most, most, max(size, LEAST_POPULATION))
-    if entry.name in ("split", "burst"):
-        most = min(most, 1 if entry.name == "split" else baselines.MOST_EVALUATIONS)
-        return Allowance(1, most, most)
-    if entry.name == "retry":  # one call evaluates a generation of each attempt
-        return Allowance(most, most, max(size, SIZE * entry.parameters["side_by_side"]))
+    if known.allowance is not None:
+        return known.allowance(most, size, entry.parameters)
     if known.gradients is None:
         return Allowance(most, most, size)
     # What is left at the end may not pay for a gradient.

@@ -4,14 +4,14 @@ from orbitbench.core.algorithms import baselines, swarm
 from orbitbench.core.algorithms.algorithm import Algorithm
 from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
-from orbitbench.core.algorithms.ga import ga
+from orbitbench.core.algorithms.ga import ga, ga_allowance
 from orbitbench.core.algorithms.ica import ica
-from orbitbench.core.algorithms.lshade import lshade
+from orbitbench.core.algorithms.lshade import lshade, lshade_allowance
 from orbitbench.core.algorithms.moped import moped
 from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
 from orbitbench.core.algorithms.paco import paco
-from orbitbench.core.algorithms.retry import retry
+from orbitbench.core.algorithms.retry import retry, retry_allowance
 from orbitbench.core.problem import Tour
 from orbitbench.core.problems.rendezvous.problem import Brief
 
@@ -22,18 +22,18 @@ ALGORITHMS: dict[str, Algorithm] = {
     "saea-1": Algorithm(swarm.saea_1),
     "saea-2": Algorithm(swarm.saea_2),
     "pso": Algorithm(swarm.pso),
-    "ga": Algorithm(ga),
+    "ga": Algorithm(ga, allowance=ga_allowance),
     "ica": Algorithm(ica),
     "fmg-eda": Algorithm(fmg_eda),
     "mmg-eda": Algorithm(mmg_eda),
-    "lshade": Algorithm(lshade),
-    "retry": Algorithm(retry),
+    "lshade": Algorithm(lshade, allowance=lshade_allowance),
+    "retry": Algorithm(retry, allowance=retry_allowance),
     "nsga2": Algorithm(nsga2, objectives=(2,)),
     "moped": Algorithm(moped, objectives=(2,)),
     "mopso": Algorithm(mopso, objectives=(2,)),
     "paco": Algorithm(paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery")),
-    "split": Algorithm(baselines.split, needs=_PLANS_BURNS),
-    "burst": Algorithm(baselines.burst, needs=_PLANS_BURNS),
+    "split": Algorithm(baselines.split, needs=_PLANS_BURNS, allowance=baselines.at_most(1)),
+    "burst": Algorithm(baselines.burst, needs=_PLANS_BURNS, allowance=baselines.at_most(4)),
     "burn-nlp": Algorithm(
         burn_nlp,
         needs=_PLANS_BURNS,

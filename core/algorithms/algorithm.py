@@ -4,11 +4,19 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from orbitbench.core.family import Family, Settings
 from orbitbench.core.problem import Budget, Problem
 from orbitbench.core.signatures import settings_of
+
+
+class Allowance(NamedTuple):
+    """The evaluations of one run, or of one step of a chain."""
+
+    least: int  # unless it stops at its target
+    most: int
+    batch: int  # the most in one call, by which a run can overshoot its success
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,8 @@ class Algorithm:
     library: str | None = None  # the package that a peer comes from
     needs: tuple[type, str, str] | None = None  # a structure, its use, and a family that has it
     modules: tuple[str, ...] = ()  # slow to load, and so loaded before its run is timed
+    # From the limit, the population and the parameters, unless it spends all in whole populations.
+    allowance: Callable[[int, int, dict[str, Any]], Allowance] | None = None
 
     @property
     def summary(self) -> str:

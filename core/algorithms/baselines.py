@@ -1,11 +1,17 @@
 """Contestants that do not search. They show what a search has to beat to be worth its time."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from orbitbench.core.algorithms.algorithm import Allowance
 from orbitbench.core.meter import Meter
 from orbitbench.core.problems.rendezvous.problem import Brief
 
-MOST_EVALUATIONS = 4
+
+def at_most(plans: int) -> Callable[[int, int, dict[str, Any]], Allowance]:
+    return lambda limit, size, parameters: Allowance(1, min(limit, plans), min(limit, plans))
 
 
 def split(problem: Meter, rng: np.random.Generator) -> None:

@@ -1,7 +1,11 @@
 """A real-coded genetic algorithm. Arrays have a row for each variable."""
 
+import math
+from typing import Any
+
 import numpy as np
 
+from orbitbench.core.algorithms.algorithm import Allowance
 from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.functions import clip
 from orbitbench.core.fast.jit import Array, Indices, kernel, use_wide_vectors
@@ -38,6 +42,13 @@ def ga(
         child_costs = problem._challenge(children, np.full(children.shape[1], costs.max()))
         threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
         _replace(parents, costs, children, child_costs, threshold)
+
+
+def ga_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
+    """The shares set the size of a generation."""
+    brood = max(1, round((parameters["crossover_share"] + parameters["mutation_share"]) * size))
+    least = size + brood * (math.ceil(limit / size) - 1)
+    return Allowance(min(least, limit), limit, max(size, brood) + 1)
 
 
 @kernel

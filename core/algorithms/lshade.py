@@ -5,11 +5,12 @@ lists the rows of the living, best first. The archive of beaten parents takes th
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from orbitbench.core.algorithms.algorithm import Allowance
 from orbitbench.core.family import Share
 from orbitbench.core.fast.functions import sincos
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
@@ -22,6 +23,11 @@ _TERMINAL = -1.0  # the paper's ⊥: a remembered CR that gives CR = 0 for the r
 _STRICT_FROM = 0.85  # the share of the budget after which no violation is tolerated
 _COST, _VIOLATION = 0, 1  # rows of scores; `lexsort` sorts by the last first
 _SCALE, _RATE = 0, 1  # rows of controls and of their memory: F and CR
+
+
+def lshade_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
+    """A population that is too small is filled up."""
+    return Allowance(limit, limit, max(size, LEAST_POPULATION))
 
 
 def lshade(

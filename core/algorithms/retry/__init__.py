@@ -1,10 +1,11 @@
 """Coordinated retry, after D. Wolz: many short searches, of which half build on earlier results."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from orbitbench.core.algorithms.algorithm import Allowance
 from orbitbench.core.algorithms.cube import Cube
 from orbitbench.core.algorithms.retry.attempts import BEST, SCORE, SIZE, Attempts, Plan
 from orbitbench.core.algorithms.retry.cma import strategy_for
@@ -15,6 +16,11 @@ from orbitbench.core.family import Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.random import draw_key
 from orbitbench.core.meter import Meter
+
+
+def retry_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
+    """One call evaluates a generation of each attempt."""
+    return Allowance(limit, limit, max(size, SIZE * parameters["side_by_side"]))
 
 
 def retry(
