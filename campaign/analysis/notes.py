@@ -10,6 +10,7 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.campaign.inputs.likeness import BEST_KNOWN
+from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.errors import listed
 from orbitbench.core.meter import METER_VERSION
 
@@ -212,6 +213,18 @@ def _certainty(ranks: pd.DataFrame, pairs: pd.DataFrame) -> str:
 
 def _fairness(instances: pd.DataFrame, results: Results) -> str:
     spent = instances.pivot(index="instance", columns="algorithm", values="mean_evaluations")
+    idle = [
+        entry.label
+        for entry in results.campaign.algorithms
+        if not entry.code and entry.name in ALGORITHMS and not ALGORITHMS[entry.name].searches
+    ]
+    verdict = _evenness(spent.drop(columns=idle, errors="ignore"), results)
+    if verdict and idle:
+        return f"{verdict} That leaves out {listed(idle, _NAMED)}: a baseline does not search."
+    return verdict
+
+
+def _evenness(spent: pd.DataFrame, results: Results) -> str:
     ratios = spent.div(spent.min(axis=1), axis=0).max()
     if ratios.count() < 2:
         return ""
@@ -221,7 +234,10 @@ def _fairness(instances: pd.DataFrame, results: Results) -> str:
         return "The algorithms did not have equal evaluations, since a run may stop at its gap."
     if results.traits.target is not None:
         return "The algorithms did not have equal evaluations, since a run may stop at its success."
+    remedy = "budget.evaluations caps them all alike."
+    if results.campaign.budget.evaluations is not None:
+        remedy = "They had the same cap, and not all of them spent it."
     return (
         f"The algorithms did not have equal evaluations: {ratios.idxmax()} used up to "
-        f"{ratios.max():.2f} times as many as another. budget.evaluations caps them all alike."
+        f"{ratios.max():.2f} times as many as another. {remedy}"
     )

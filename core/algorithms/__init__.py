@@ -32,8 +32,12 @@ ALGORITHMS: dict[str, Algorithm] = {
     "moped": Algorithm(moped, objectives=(2,)),
     "mopso": Algorithm(mopso, objectives=(2,)),
     "paco": Algorithm(paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery")),
-    "split": Algorithm(baselines.split, needs=_PLANS_BURNS, allowance=baselines.at_most(1)),
-    "burst": Algorithm(baselines.burst, needs=_PLANS_BURNS, allowance=baselines.at_most(4)),
+    "split": Algorithm(
+        baselines.split, needs=_PLANS_BURNS, allowance=baselines.at_most(1), searches=False
+    ),
+    "burst": Algorithm(
+        baselines.burst, needs=_PLANS_BURNS, allowance=baselines.at_most(4), searches=False
+    ),
     "burn-nlp": Algorithm(
         burn_nlp,
         needs=_PLANS_BURNS,

@@ -30,6 +30,7 @@ class Algorithm:
     library: str | None = None  # the package that a peer comes from
     needs: tuple[type, str, str] | None = None  # a structure, its use, and a family that has it
     modules: tuple[str, ...] = ()  # slow to load, and so loaded before its run is timed
+    searches: bool = True  # a baseline only evaluates a few fixed points
     # From the limit, the population and the parameters, unless it spends all in whole populations.
     allowance: Callable[[int, int, dict[str, Any]], Allowance] | None = None
 

@@ -231,3 +231,13 @@ def test_a_run_at_a_threshold_of_gamma_succeeds_and_one_at_a_threshold_of_fronts
 def test_a_trade_off_that_no_family_declares_is_scored_all_the_same():
     outcomes = {"a": [[{"objective": 2.0, "front": [[1.0, 2.0]]}, 2.0]]}
     assert analyse(results_of(outcomes, PLAIN)).tables["pareto"]["points"].tolist() == [1, 0]
+
+
+def test_baselines_do_not_make_the_evaluations_unequal():
+    results = results_of({label: [[2.0]] for label in ("pso", "ga", "split")})
+    counts = [1 if label == "split" else 500 for label in results.finished["algorithm"].to_pylist()]
+    place = results.finished.column_names.index("evaluations")
+    results = replace(results, finished=results.finished.set_column(place, "evaluations", [counts]))
+    note = analyse(results).notes["evaluations"]
+    assert "had equal evaluations" in note
+    assert "leaves out split" in note
