@@ -9,6 +9,7 @@ import functools
 import math
 
 from orbitbench.campaign import problem
+from orbitbench.core import Problem
 from orbitbench.core.orbits import MU_EARTH, Orbit
 from orbitbench.core.problems.rendezvous.two_impulse import best_two_impulse
 
@@ -28,9 +29,8 @@ def phasing(radius: float, degrees: float, revolutions: int) -> float:
     )
 
 
-def least_fuel(instance: str) -> tuple[float, list[str]]:
+def least_fuel(delivery: Problem) -> tuple[float, list[str]]:
     """More mass after the same stops is never worse, so each set and last stop keeps one order."""
-    delivery = problem("delivery", instance)
     stage, orbits, payloads = delivery.stage, delivery.orbits, delivery.manifest.payloads
     stops = range(len(payloads))
 
@@ -58,5 +58,5 @@ def least_fuel(instance: str) -> tuple[float, list[str]]:
 
 if __name__ == "__main__":
     for name in INSTANCES:
-        fuel, order = least_fuel(name)
+        fuel, order = least_fuel(problem("delivery", name))
         print(f"{name:10} {fuel:.1f} kg  {'-'.join(order)}")

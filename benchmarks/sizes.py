@@ -33,7 +33,7 @@ def main() -> None:
         for name in ALGORITHMS:
             execute(spec_of("rendezvous", instance, name, generations=3))
             record = execute(spec_of("rendezvous", instance, name, generations))
-            runs.append(f"{1e9 * record['seconds'] / record['evaluations'] / stages:5.0f}")
+            runs.append(f"{1e9 * record['cpu_seconds'] / record['evaluations'] / stages:5.0f}")
         print(f"{stages:5}  {evaluation:16.0f}  {gradient / evaluation:23.1f}  {'':19}", *runs)
         points.append((stages, evaluation))
     print(f"An evaluation's cost grows as N to the power {np.polyfit(*np.log(points).T, 1)[0]:.2f}")

@@ -5,7 +5,8 @@
     NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= python benchmarks/stage_speed.py ...    # AVX2 alone
 
 All take turns, so that they meet the same noise, and count processor time. The peers get the arcs of
-the run's own starting distribution, and their default tolerances.
+the run's own starting distribution, and their default tolerances. The run that is compared with them
+flies every stage. An ordinary run, which drops hopeless plans early, is timed too.
 """
 
 import argparse
@@ -16,12 +17,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
 from common import instance_of, print_hardware, spec_of
 from lamberthub import izzo2015
 
+from orbitbench.core import Problem
 from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits import MU_EARTH
@@ -75,16 +78,20 @@ def main() -> None:
     columns = zip(*((a.r_km, b.r_km, b.t_s - a.t_s) for a, b in arcs), strict=True)
     arrays = [np.array(column) for column in columns]
     solve_all(*arrays)
-    execute(spec_of("rendezvous", instance, "pso", generations=2))
+    execute(spec_of("rendezvous", instance, "pso", generations=2))  # compiles
 
     def lamberthub() -> float:
         began = time.process_time()
         solve_all(*arrays)
         return 1e9 * (time.process_time() - began) / REPEATS / len(arcs)
 
-    def ours(run: int) -> float:
+    def ordinary(run: int) -> float:
         record = execute(spec_of("rendezvous", instance, "pso", run=run))
         return 1e9 * record["cpu_seconds"] / record["evaluations"] / instance["impulses"]
+
+    def ours(run: int) -> float:
+        with mock.patch.object(type(problem), "_evaluate_under", Problem._evaluate_under):
+            return ordinary(run)
 
     with contextlib.ExitStack() as stack:
         peers = {"ivLam 2": stack.enter_context(ivlam_timer(python, arcs))} if python else {}
@@ -92,6 +99,7 @@ def main() -> None:
         rounds = np.array([[ours(k), *(peer() for peer in peers.values())] for k in range(ROUNDS)])
     print_hardware()
     print(f"{'whole pso run':20} {statistics.median(rounds[:, 0]):6.1f} ns a stage")
+    print(f"{'an ordinary run':20} {statistics.median(map(ordinary, range(ROUNDS))):6.1f} ns")
     for name, theirs in zip(peers, rounds.T[1:], strict=True):
         ratios = theirs / rounds[:, 0]
         print(
