@@ -27,19 +27,16 @@ class Experiment(NamedTuple):
     most_stages: int | None = None
 
 
-def calmer(name: str) -> dict[str, Any]:
-    return {"name": name, "label": f"{name}-calm", "c1": 1.5, "c2": 1.5}
-
-
+CALMER = [{"name": n, "label": f"{n}-calm", "c1": 1.5, "c2": 1.5} for n in ("saea-1", "saea-2")]
 REFINING_ALL = {"name": "hsaea", "label": "hsaea-all", "lbfgs_particles": 10_000}
 NARROW_START = {"family": "rendezvous", "start_spread": 1 / 30}
 NO_J2 = {"family": "apse-rotation", "perturbations": ["drag", "moon", "sunlight"]}
 WIDE_WARM_START = {"family": "apse-rotation", "warm_spread": 0.1}
 EXPERIMENTS = {
     "paper-baselines": Experiment("paper", {"algorithms": ["split", "burst"]}),
-    "paper-refine-all": Experiment("paper", {"algorithms": [REFINING_ALL]}, 8),
-    "paper-calm": Experiment("paper", {"algorithms": [calmer("saea-1"), calmer("saea-2")]}, 12),
-    "paper-narrow-start": Experiment("paper", {"problem": NARROW_START, "runs": 5}, 12),
+    "paper-refine-all": Experiment("paper", {"algorithms": [REFINING_ALL], "runs": 5}, 8),
+    "paper-calm": Experiment("paper", {"algorithms": CALMER, "runs": 5}, 12),
+    "paper-narrow-start": Experiment("paper", {"problem": NARROW_START, "runs": 3}, 12),
     "apse-rotation-no-j2": Experiment(
         "apse-rotation", {"problem": NO_J2, "algorithms": ["mmg-eda"]}
     ),

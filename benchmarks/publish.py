@@ -29,7 +29,8 @@ from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
 
 MOST_BYTES = 9_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
-LEFT_OUT = "x", "front_x", "host", *SNAPSHOT_COLUMNS
+LEGS = "front_leg_dv_kms", "front_leg_departure_s", "front_leg_arrival_s"  # as large as vectors
+LEFT_OUT = "x", "front_x", "host", *LEGS, *SNAPSHOT_COLUMNS
 
 
 def thinned_traces(results: Results) -> dict[str, pa.Array]:

@@ -16,7 +16,8 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_tables_of_results_are_those_of_the_published_campaigns():
+def test_tables_of_results_are_those_of_the_published_campaigns(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     script = runpy.run_path(str(ROOT / "benchmarks" / "doc_tables.py"))
     texts = [page.read_text() for page in PAGES]
     assert set(re.findall(r"<!-- table: (\w+)", "".join(texts))) == set(script["TABLES"])

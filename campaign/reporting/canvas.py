@@ -124,7 +124,7 @@ def log_axis(axes: Any, which: str) -> None:
     axis, plain = getattr(axes, f"{which}axis"), FuncFormatter(lambda value, _: f"{value:g}")
     low, high = axis.get_view_interval()
     short = FuncFormatter(lambda value, _: f"{value:.0e}".replace("e+0", "e").replace("e+", "e"))
-    axis.set_major_formatter(short if high >= 1e6 and 1.0 <= low < high / 30 else plain)
+    axis.set_major_formatter(short if high >= 1e5 and 1.0 <= low < high / 30 else plain)
     if high < 4 * low:
         axis.set_minor_formatter(plain)
     elif high < 30 * low:

@@ -244,7 +244,7 @@ def test_a_users_runs_join_the_published_ones(made, tmp_path):
     assert "use the 2 of 30 instances" in scores.notes[0]
     assert scores.tables["ranks"][["algorithm", "instances"]].values.tolist()[0] == ["burn-nlp", 2]
     result = verify(scores.folder)
-    assert (result.faults, result.runs, result.unflown) == ([], 2, 810)
+    assert (result.faults, result.runs, result.unflown) == ([], 2, 1170)
 
 
 def published_copy(folder, target, dropped):

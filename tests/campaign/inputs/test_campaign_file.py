@@ -126,6 +126,6 @@ def test_a_campaign_file_survives_windows(tmp_path, mark, encoding):
 
 @pytest.mark.parametrize("preset", available()["presets"])
 def test_every_preset_loads(preset):
-    if preset == "showdown":
+    if preset.startswith("showdown"):
         pytest.importorskip("pygmo")
     assert load(preset).campaign.name == preset

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.settings import MAX_ALGORITHMS
@@ -130,3 +131,16 @@ def test_hypervolume_grows_from_the_snapshots_to_the_score_and_counts_a_failure(
 def test_a_page_defines_the_terms_that_it_uses_and_those_that_they_need():
     page = '<body><th>mean γ</th><img src="/ECDF+"><td>split-search</td><h2 id="terms">ERT'
     assert list(terms_in(page, results_of({"a": [[2.0]]}))) == ["J", "Jbest", "J*", "γ"]
+
+
+@pytest.mark.parametrize("most", [3e3, 3e4, 3e5, 3e6, 3e9])
+def test_labels_of_a_small_panels_log_axis_stay_apart(most):
+    figure = Figure()
+    axes = figure.add_axes((0.1, 0.1, 1.7 / figure.get_figwidth(), 0.5), xlim=(50, most))
+    canvas.log_axis(axes, "x")
+    axes.tick_params(labelsize=9)
+    figure.draw_without_rendering()
+    shown = [label for label in axes.get_xticklabels() if 50 <= label.get_position()[0] <= most]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) > 1
+    assert all(left.x1 + 2 < right.x0 for left, right in itertools.pairwise(boxes))

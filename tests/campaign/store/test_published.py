@@ -20,7 +20,7 @@ PRESETS = sorted({path.stem for path in ROOT.glob("configs/*.toml")} - {"quick",
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_it_is_its_whole_preset(name):
-    if name == "showdown":
+    if name.startswith("showdown"):
         pytest.importorskip("pygmo")
     store, preset = Store(RESULTS / name), load(name)
     for stored, entry in zip(store.campaign.algorithms, preset.campaign.algorithms, strict=True):
@@ -36,7 +36,7 @@ def test_it_is_its_whole_preset(name):
     assert len(runs) == len(preset.inputs) * len(store.labels) * preset.campaign.runs
 
 
-@pytest.mark.parametrize("name", ["paper", "showdown"])
+@pytest.mark.parametrize("name", ["paper", "showdown", "showdown-equal-starts"])
 def test_gamma_follows_from_the_runs(name):
     runs, instances, table = (
         pd.read_parquet(RESULTS / name / f"{part}.parquet")
@@ -58,3 +58,17 @@ def test_tables_without_runs_are_left_alone(command, finished):
     with pytest.raises(InputError, match="no runs/"):
         command(finished)
     assert (finished / "scores" / "gamma.parquet").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("case", "hours", "least"),
+    [
+        *[(1, 1, 3.799877), (1, 2, 1.754308), (1, 4, 0.733240), (1, np.inf, 0.609139)],
+        *[(2, 1, 3.265144), (2, 3, 2.828404), (2, 6, 2.722639), (2, np.inf, 2.686946)],
+        *[(3, np.inf, 3.770725), (4, np.inf, 7.596548)],
+    ],
+)
+def test_the_pooled_lambert_fronts_lie_just_above_independent_optima(case, hours, least):
+    table = pd.read_parquet(RESULTS / "transfers" / "scores" / "reference_fronts.parquet")
+    front = np.stack(table.set_index("instance").loc[f"case{case}-lambert", "front"])
+    assert least - 1e-6 <= front[front[:, 1] <= 3600 * hours, 0].min() <= 1.0012 * least
