@@ -28,7 +28,7 @@ from _pytest.runner import runtestprotocol
 
 from orbitbench.core.fast import jit
 from orbitbench.core.fast.cache import KernelCache
-from orbitbench.core.fast.random import uniform_pair
+from orbitbench.core.fast.random import STEP, uniform_pair
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -132,8 +132,14 @@ class Source:
     def interpret(self):
         for name, kernel in self.kernels.items():
             rebind(name, kernel, kernel.py_func)
-        # Neither of these works in plain Python as it does in a kernel.
+        # None of these works in plain Python as it does in a kernel.
         self.names |= {"use_wide_vectors": lambda: None, "uniform_pair": compiled_pair}
+        if "pair_of" in self.names:
+            self.names |= {
+                "STEP": int(STEP),
+                "counter_at": lambda key, position: int(key) + int(position) * int(STEP),
+                "pair_of": lambda counter: compiled_pair((counter + 2**63) % 2**64 - 2**63, 0),
+            }
 
     def is_compiled(self, line):
         return any(

@@ -10,7 +10,7 @@ from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.functions import clip
 from orbitbench.core.fast.jit import Array, Indices, kernel, use_wide_vectors
 from orbitbench.core.fast.prefetch import prefetch
-from orbitbench.core.fast.random import draw_key, uniform_pair
+from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of, uniform_pair
 from orbitbench.core.meter import Meter
 from orbitbench.core.problem import by_variable
 
@@ -84,8 +84,10 @@ def _breed(
             for k in range(len(own)):
                 own[k] = parents[row, np.uint64(picks[k])]
         first, second = children[row, :couples], children[row, couples:]
+        counter = counter_at(key, row * couples)
         for k in range(couples):
-            share = (1.0 + 2.0 * reach) * uniform_pair(key, row * couples + k)[0] - reach
+            share = (1.0 + 2.0 * reach) * pair_of(counter)[0] - reach
+            counter += STEP
             shift = share * (second[k] - first[k])
             first[k] = clip(first[k] + shift, lower, upper)
             second[k] = clip(second[k] - shift, lower, upper)

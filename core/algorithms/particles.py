@@ -8,7 +8,7 @@ import numpy as np
 from orbitbench.core.fast.functions import clip, decay
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.lanes import VECTOR
-from orbitbench.core.fast.random import draw_key, uniform_pair
+from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of
 from orbitbench.core.meter import Meter
 from orbitbench.core.problem import by_variable
 
@@ -122,10 +122,10 @@ def _take(position: Array, status: Array, chosen: Indices, points: Array, costs:
 
 @inline
 def _attraction(
-    x: float, own: float, leader: float, c1: float, c2: float, key: int, at: int
+    x: float, own: float, leader: float, c1: float, c2: float, counter: np.uint64
 ) -> float:
     """The two random pulls of eq. 11."""
-    first, second = uniform_pair(key, at)
+    first, second = pair_of(counter)
     return c1 * first * (own - x) + c2 * second * (leader - x)
 
 
@@ -148,9 +148,11 @@ def _drift(
         x, v, own = position[row], velocity[row], best[row]
         lower, upper, goal = bounds[0, row], bounds[1, row], leader[row]
         _remember(own, x, moved)
+        counter = counter_at(key, row * count)
         for k in range(count):
-            step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, key, row * count + k)
+            step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, counter)
             v[k], x[k] = step, clip(x[k] + step, lower, upper)
+            counter += STEP
 
 
 @inline
@@ -199,7 +201,10 @@ def _steer(
     for row in range(len(position)):
         x, v, own, w = position[row], velocity[row], best[row], weights[row]
         lower, upper = bounds[0, row], bounds[1, row]
-        fastest, pulls = clamp * (upper - lower), (leader[row], c1, c2, key, row * count)
+        fastest, pulls = (
+            clamp * (upper - lower),
+            (leader[row], c1, c2, counter_at(key, row * count)),
+        )
         over_width = 1.0 / fastest if fastest > 0.0 else 0.0
         if few:
             _adapt_some(lively, x, own, w, first_weight, over_width, packed)
@@ -240,19 +245,20 @@ def _fly(
     v: Array,
     own: Array,
     weights: Array,
-    pulls: tuple[float, float, float, int, int],
+    pulls: tuple[float, float, float, np.uint64],
     lower: float,
     upper: float,
     fastest: float,
 ) -> None:
     """One variable of every particle."""
-    goal, c1, c2, key, at = pulls
+    goal, c1, c2, counter = pulls
     for k in range(len(x)):
         here = x[k]
-        step = weights[k] * v[k] + _attraction(here, own[k], goal, c1, c2, key, at + k)
+        step = weights[k] * v[k] + _attraction(here, own[k], goal, c1, c2, counter)
         step = clip(step, -fastest, fastest)
         there = clip(here + step, lower, upper)
         x[k], v[k] = there, step if there == here + step else -step  # the mirror effect
+        counter += STEP
 
 
 @kernel

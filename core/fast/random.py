@@ -6,7 +6,7 @@ from orbitbench.core.fast.functions import fma
 from orbitbench.core.fast.jit import inline
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014).
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
@@ -19,7 +19,17 @@ def draw_key(rng: np.random.Generator) -> int:
 @inline
 def uniform_pair(key: int, position: int) -> tuple[float, float]:
     """Two independent numbers in (0, 1), of 32 bits each."""
-    bits = np.uint64(key) + np.uint64(position) * _STEP
+    return pair_of(counter_at(key, position))
+
+
+@inline
+def counter_at(key: int, position: int) -> np.uint64:
+    """A loop that adds `STEP` to this saves a 64-bit product, which AVX2 has to piece together."""
+    return np.uint64(key) + np.uint64(position) * STEP
+
+
+@inline
+def pair_of(bits: np.uint64) -> tuple[float, float]:
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
     bits ^= bits >> np.uint64(31)

@@ -106,8 +106,8 @@ def _guess(time: float, shape: Shape) -> float:
     return first_guess(time, least_energy_time, shape.lam)
 
 
-_single_guess: Any = in_single_precision(_guess)
-_single_step: Any = in_single_precision(householder_step)
+single_guess: Any = in_single_precision(_guess)
+single_step: Any = in_single_precision(householder_step)
 
 
 @inline
@@ -117,13 +117,13 @@ def _single_shape(triangle: Triangle) -> Shape:
 
 @inline
 def rough_guess(time: float, triangle: Triangle) -> float:
-    return np.float64(_single_guess(np.float32(time), _single_shape(triangle)))
+    return np.float64(single_guess(np.float32(time), _single_shape(triangle)))
 
 
 @inline
 def rough_step(x: float, time: float, triangle: Triangle, halvings: int) -> float:
     """A step in single precision. Two of them bring x within reach of one exact step."""
-    step = _single_step(np.float32(x), np.float32(time), _single_shape(triangle), halvings)
+    step = single_step(np.float32(x), np.float32(time), _single_shape(triangle), halvings)
     return np.float64(step[0])
 
 

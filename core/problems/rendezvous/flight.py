@@ -5,21 +5,24 @@ that the processor overlaps its iterations. They pass their values through named
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from orbitbench.core.fast.functions import atan2, forward_angle, sincos
 from orbitbench.core.fast.jit import Array, inline, kernel
-from orbitbench.core.fast.lanes import Layout, get, put
+from orbitbench.core.fast.lanes import LANES, Layout, get, put
 from orbitbench.core.fast.vectors import ZERO, cross, dot, norm, scale
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import Frame, frame_of, orient, point_on, pole
 from orbitbench.core.orbits.lambert import (
+    Shape,
     Speeds,
-    Triangle,
     speeds_of,
     time_unit_inverse,
     triangle_of,
 )
-from orbitbench.core.orbits.lambert_step import householder_step, rough_guess, rough_step
+from orbitbench.core.orbits.lambert_step import householder_step, single_guess, single_step
 from orbitbench.core.problems.rendezvous.stage import (
     AXIS,
     BLANK_STAGE,
@@ -48,7 +51,9 @@ DOUBTFUL = _layout.add(0.0)  # 1 where the careful solver must take over
 SPEEDS = _layout.add(Speeds(0.0, 0.0, 0.0, 0.0))
 IMPULSES = _layout.add((0.0, 0.0))
 COAST = _layout.add(0.0)  # seconds since the stage before
-BLOCK_SIZE = _layout.size
+_SINGLES = _layout.size  # where the block goes on as four rows in single precision:
+_TIME, _LAMBDA, _NARROWNESS, _ROUGH_ROOT = range(0, 4 * LANES, LANES)
+BLOCK_SIZE = _SINGLES + 2 * LANES
 
 # Nearer than this to 0° or 180°, the last bits of the positions decide the plane of the arc.
 _NEARLY_COLLINEAR = 1e-4
@@ -86,7 +91,9 @@ def solve_quickly(x: Array, first: int, width: int, stage: int, ends: Array, blo
     _arrive(block, x[at + REACH, first:last])
 
     _measure_triangles(block, x[at + FLIGHT, first:last])
-    return _find_roots(block, width)
+    singles = block[_SINGLES:].view(np.float32)
+    _approach_roots(block, singles, width)
+    return _finish_roots(block, singles, width)
 
 
 @inline
@@ -157,31 +164,44 @@ def _measure_triangles(block: Array, seconds: Array) -> None:
 
 
 @inline
-def _find_roots(block: Array, width: int) -> int:
-    """Three steps for every lane. Returns how many lanes are in doubt."""
+def _approach_roots(block: Array, singles: Any, width: int) -> None:
+    """A guess and two rough steps. A loop that touches no double takes twice the lanes at once."""
     for lane in range(width):
-        time, triangle = _equation(block, lane)
-        put(block, ROOT, lane, rough_guess(time, triangle))
+        triangle = get(block, TRIANGLE, lane)
+        singles[_TIME + lane] = get(block, SCALED_TIME, lane)
+        singles[_LAMBDA + lane], singles[_NARROWNESS + lane] = triangle.lam, triangle.narrowness
     for lane in range(width):
-        time, triangle = _equation(block, lane)
-        put(block, ROOT, lane, rough_step(get(block, ROOT, lane), time, triangle, 1))
+        singles[_ROUGH_ROOT + lane] = single_guess(singles[_TIME + lane], _shape(singles, lane))
+    _step_roughly(singles, width, 1)
+    _step_roughly(singles, width, 2)
+
+
+@inline
+def _step_roughly(singles: Any, width: int, halvings: int) -> None:
     for lane in range(width):
-        time, triangle = _equation(block, lane)
-        put(block, ROOT, lane, rough_step(get(block, ROOT, lane), time, triangle, 2))
+        x, time = singles[_ROUGH_ROOT + lane], singles[_TIME + lane]
+        singles[_ROUGH_ROOT + lane] = single_step(x, time, _shape(singles, lane), halvings)[0]
+
+
+@inline
+def _shape(singles: Any, lane: int) -> Shape:
+    return Shape(singles[_LAMBDA + lane], singles[_NARROWNESS + lane])
+
+
+@inline
+def _finish_roots(block: Array, singles: Any, width: int) -> int:
+    """One exact step. Returns how many lanes are in doubt."""
+    for lane in range(width):
+        put(block, ROOT, lane, np.float64(singles[_ROUGH_ROOT + lane]))
     doubtful = 0
     for lane in range(width):
-        time, triangle = _equation(block, lane)
+        time, triangle = get(block, SCALED_TIME, lane), get(block, TRIANGLE, lane)
         x, settled = householder_step(get(block, ROOT, lane), time, triangle, 3)
         sound = settled & (get(block, DOUBTFUL, lane) == 0.0)
         put(block, ROOT, lane, x)
         put(block, DOUBTFUL, lane, 0.0 if sound else 1.0)
         doubtful += 0 if sound else 1
     return doubtful
-
-
-@inline
-def _equation(block: Array, lane: int) -> tuple[float, Triangle]:
-    return get(block, SCALED_TIME, lane), get(block, TRIANGLE, lane)
 
 
 @inline
