@@ -54,7 +54,7 @@ def conduct(name: str, root: Path) -> None:
             table = pd.read_parquet(published_folder() / preset / "instances.parquet")
             table = table[table["impulses"] <= most_stages].rename(columns={"instance": "name"})
             file = Path(scratch, "instances.csv")
-            table[["name", *Rendezvous.Inputs.model_fields]].to_csv(file, index=False)
+            table.filter(["name", *Rendezvous.Inputs.model_fields]).to_csv(file, index=False)
             changes = changes | {"instances": {"file": file}}
         run(keys | {"name": name} | changes, out=root / name)
 
