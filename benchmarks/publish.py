@@ -70,16 +70,17 @@ def run_figures(results: Results) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def files_of(folder: Path) -> dict[Path, bytes]:
-    """Scored in a copy, against today's best known values."""
+def files_of(folder: Path, scored: bool) -> dict[Path, bytes]:
+    """Made in a copy, with today's best known values."""
     with tempfile.TemporaryDirectory() as scratch:
         store, copy = Store(folder), Path(scratch)
         shutil.copytree(folder / "runs", copy / "runs")
         family = family_of(store.campaign.problem)
         rows = [with_best_known(family, store.instances[n]) for n in store.manifest.instances]
         store = Store.write(copy, store.manifest, rows)
-        score(copy)
-        report(copy)
+        if scored:
+            score(copy)
+            report(copy)
         paths = [
             copy / MANIFEST,
             copy / INSTANCES,
@@ -90,7 +91,7 @@ def files_of(folder: Path) -> dict[Path, bytes]:
         return files | {Path(PUBLISHED_RUNS): run_figures(Results.of(store, store.read()))}
 
 
-def publish(folder: Path, root: Path) -> Path:
+def publish(folder: Path, root: Path, scored: bool = True) -> Path:
     store = Store(folder)
     store.require_runs()
     results, target = Results.of(store, store.read()), root / plain_name(store.campaign.name)
@@ -104,7 +105,7 @@ def publish(folder: Path, root: Path) -> Path:
         raise InputError(f"{target} holds something else than a published campaign")
     if root == published_folder():
         adopt(store)
-    files = {target / path: data for path, data in files_of(folder).items()}
+    files = {target / path: data for path, data in files_of(folder, scored).items()}
     for path in files:
         require_replaceable(path, _test_of(path))
     earlier = [*target.glob("scores/*.parquet"), *target.glob("figures/*.png")]
@@ -133,8 +134,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="published under its campaign's name")
     parser.add_argument("--to", type=Path, default=published_folder(), help="to try it elsewhere")
+    parser.add_argument("--unscored", action="store_true", help="leave out tables and figures")
     given = parser.parse_args()
     try:
-        print("Wrote", publish(given.folder, given.to))
+        print("Wrote", publish(given.folder, given.to, not given.unscored))
     except InputError as error:
         raise SystemExit(f"error: {error}") from None

@@ -28,12 +28,12 @@ def pairs(campaign: str, *chosen: str) -> Rows:
 def across(*chosen: str) -> Rows:
     """Mean J on the instances that two campaigns share, each pair as `CAMPAIGN:LABEL/LABEL`.
 
-    The second label is one of `paper`, or else of the first's campaign.
+    The second label is one of `paper` or its baselines, or else of the first's campaign.
     """
-    rows = []
+    study, rows = _mean_costs("paper").join(_mean_costs("paper-baselines")), []
     for pair in chosen:
         campaign, first, second = pair.replace(":", "/").split("/")
-        own, study = (_mean_costs(name) for name in (campaign, "paper"))
+        own = _mean_costs(campaign)
         gains = ((study if second in study else own)[second] - own[first]).dropna()
         counts = (gains > 0).sum(), (gains < 0).sum()
         gain = f"{gains.median():.2g}".replace("-", "−")
@@ -44,6 +44,16 @@ def across(*chosen: str) -> Rows:
 
 def _mean_costs(campaign: str) -> pd.DataFrame:
     return runs(campaign, "objective").pivot_table("objective", "instance", "algorithm")
+
+
+def improvements(campaign: str, *labels: str) -> Rows:
+    """Mean J against that of `burst`, where a difference within rounding is none."""
+    costs, rows = _mean_costs(campaign), []
+    for label in labels:
+        gains = (costs["burst"] - costs[label]).round(9)
+        rows.append((f"`{label}`", (gains > 0).sum(), gains.max(), stats.wilcoxon(gains).pvalue))
+    yield "", "instances on which it beats `burst`", "largest gain in J", "p"
+    yield from _with_chances(rows)
 
 
 def feasibility() -> Rows:
@@ -94,4 +104,4 @@ def low_chains(*variants: str) -> Rows:
     )
 
 
-TABLES = pairs, across, feasibility, frugality, low_chains
+TABLES = pairs, across, improvements, feasibility, frugality, low_chains

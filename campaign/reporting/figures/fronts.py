@@ -13,6 +13,7 @@ from orbitbench.core.fronts import thin
 
 REFERENCE: canvas.Style = {"color": "#cccccc", "marker": "o", "linestyle": "", "markersize": 6}
 _MARKS = 12  # on a front: enough to know it by, and few enough to see the others
+_LEAST_SPAN = 0.01  # of the first axis, as a share of its values: or its labels grow too long
 _TITLES = {"dv_kms": "Δv, km/s", "fuel_kg": "fuel, kg", "time_s": "time, hours", "je": "Je"}
 
 
@@ -59,5 +60,8 @@ def set_front_axes(axes: Any, front: Array, quantities: Sequence[str]) -> None:
     x_title, y_title = (_TITLES.get(name, name) for name in quantities)
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.locator_params(nbins=4)
+    low, high = axes.get_xlim()
+    if (lacking := _LEAST_SPAN * abs(high) - (high - low)) > 0.0:
+        axes.set_xlim(low - lacking / 2, high + lacking / 2)
     if 0.0 < 1e3 * front[-1, 1] < front[0, 1]:
         canvas.log_axis(axes, "y")

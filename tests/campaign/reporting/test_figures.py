@@ -144,3 +144,13 @@ def test_labels_of_a_small_panels_log_axis_stay_apart(most):
     boxes = [label.get_window_extent() for label in shown]
     assert len(boxes) > 1
     assert all(left.x1 + 2 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_a_front_that_is_almost_one_value_gets_short_labels():
+    figure, front = Figure(), np.array([[0.88774201, 9.0], [0.88774202, 3.0]])
+    axes = figure.add_subplot()
+    axes.plot(*front.T)
+    axes.ticklabel_format(useOffset=False)
+    fronts.set_front_axes(axes, front, ["dv_kms", "time_s"])
+    figure.draw_without_rendering()
+    assert max(len(label.get_text()) for label in axes.get_xticklabels()) <= 6

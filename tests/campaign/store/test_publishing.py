@@ -55,6 +55,13 @@ def test_fronts_and_steps_are_published(name, table, publish, tmp_path):
     pd.testing.assert_frame_equal(again.tables[table], expected.tables[table])
 
 
+def test_an_unscored_publication_has_no_tables_but_gives_them(publish, finished_once, tmp_path):
+    expected = pd.read_parquet(publish(finished_once, tmp_path) / "scores" / "gamma.parquet")
+    target = publish(finished_once, tmp_path, scored=False)
+    assert list(target.glob("scores/*")) == []
+    pd.testing.assert_frame_equal(merge([target], tmp_path / "again").tables["gamma"], expected)
+
+
 def test_it_removes_its_own_stale_tables_and_nothing_else(publish, finished_once, tmp_path):
     target = publish(finished_once, tmp_path)
     pd.DataFrame({"mine": [1]}).to_parquet(target / "scores" / "mine.parquet")
