@@ -55,6 +55,7 @@ class KernelCache(caching.NullCache):
         if (payload := _read(path)) is None:
             compile_lock.acquire(path.parent, needless=lambda: _read(path) is not None)
             if (payload := _read(path)) is None:
+                _forget_fastmath(context)
                 return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
@@ -73,6 +74,16 @@ class KernelCache(caching.NullCache):
                 draft.unlink(missing_ok=True)
         except OSError:
             compile_lock.give_up()
+
+
+def _forget_fastmath(context: Any) -> None:
+    """numba compiles helpers such as x ** n once a process, with the flags of their first caller.
+
+    If that was someone's fastmath function, our kernel would round otherwise, and be stored so.
+    """
+    helpers = context.cached_internal_func
+    if any(helper.target_context.fastmath for helper in helpers.values()):
+        helpers.clear()
 
 
 def _read(path: Path) -> bytes | None:

@@ -1,10 +1,15 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
+from numba.core.registry import cpu_target
 
+from orbitbench.core.fast.jit import kernel
 from support import ROOT
 
 PROBE = """
@@ -46,3 +51,15 @@ def test_the_cache_serves_only_the_same_source_and_cpu_and_heals(probe, tmp_path
 
 def test_a_cache_that_cannot_be_written_only_costs_a_compile(probe):
     assert probe(ORBITBENCH_CACHE="/dev/null/cache") == COMPILED
+
+
+def test_a_users_fastmath_does_not_reach_our_kernels(tmp_path, monkeypatch):
+    def cube(x):
+        return x**3
+
+    monkeypatch.setenv("ORBITBENCH_CACHE", str(tmp_path))
+    cpu_target.target_context.cached_internal_func.clear()  # as in a new process
+    numba.njit(fastmath=True)(lambda x: x**2)(np.ones(2))  # as in pymoo's AGE-MOEA
+    ours = kernel(cube)
+    assert ours(2.0) == 8.0
+    assert not re.search(r"fmul (fast|reassoc)", ours.inspect_llvm(ours.signatures[0]))
