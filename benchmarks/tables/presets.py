@@ -1,6 +1,7 @@
 """Each preset's results, beside its paper's."""
 
 import math
+import re
 
 from tables.cells import PUBLISHED, Rows, beside, chance, instances, runs, scores
 
@@ -170,12 +171,14 @@ def gtop() -> Rows:
 
 
 def costs() -> Rows:
-    yield "campaign", "runs", "evaluations, millions", "core-minutes", "longest run, s"
+    yield "campaign", "runs", "evaluations, millions", "core-minutes", "longest run, s", "CPU"
     for name in sorted(path.parent.name for path in PUBLISHED.glob("*/campaign.json")):
-        table = runs(name, "evaluations", "cpu_seconds")
+        table = runs(name, "evaluations", "cpu_seconds", "cpu")
         seconds = table["cpu_seconds"]
         millions = table["evaluations"].sum() / 1e6
-        yield f"`{name}`", len(table), millions, f"{seconds.sum() / 60:.1f}", f"{seconds.max():.1f}"
+        times = f"{seconds.sum() / 60:.1f}", f"{seconds.max():.1f}"
+        cpus = (re.sub(r".*\(znver(\d)\)", r"Zen \1", cpu) for cpu in table["cpu"].unique())
+        yield f"`{name}`", len(table), millions, *times, ", ".join(cpus)
 
 
 TABLES = (
