@@ -153,6 +153,7 @@ def test_unsound_thresholds_are_refused(thresholds, tmp_path):
         run(campaign_file(tmp_path, scores={"gap_thresholds": thresholds}), tmp_path / "out")
 
 
+@pytest.mark.long
 def test_every_output_says_that_the_targets_are_gaps(tmp_path):
     file = campaign_file(tmp_path, scores={"gap_thresholds": [0.5, 20]}, **GTOP)
     folder = stored_here(file, tmp_path / "out")

@@ -106,6 +106,7 @@ def test_a_notebooks_function_gives_a_files_bits_through_submit(from_a_file, tmp
     assert fingerprint(tmp_path / "out") == from_a_file
 
 
+@pytest.mark.long
 def test_a_script_without_a_guard_runs_once_and_scoring_runs_none_of_it(from_a_file, tmp_path):
     (tmp_path / "shrink.txt").write_text("0.7")
     code = CODE.replace("step / SHRINK", "step / float(DATA.read_text())")

@@ -126,6 +126,7 @@ def test_verify_names_a_tampered_run(finished, change):
     )
 
 
+@pytest.mark.long
 def test_exit_statuses(finished, tmp_path):
     tamper(finished, lambda row: row.update(dv_kms=1.0))
     assert cli("verify", finished).returncode == 1

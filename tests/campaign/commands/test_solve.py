@@ -95,6 +95,7 @@ def test_crossing_orbits_need_one_burn():
     assert [burn.size for burn in solution.burns] == [pytest.approx(turn)]
 
 
+@pytest.mark.long
 def test_the_keep_out_radius_holds_where_it_binds():
     chase = functools.partial(
         solve,
@@ -150,6 +151,7 @@ def test_the_command_gives_json_csv_and_a_plot(tmp_path):
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_the_command_prints_totals_and_fails_with_a_cause(tmp_path):
     assert "2.134892" in cli("solve", *FLAGS, "--effort=0.1").stdout
     short = cli("solve", *FLAGS, "--effort=0.1", "--max-dv=2")

@@ -26,6 +26,7 @@ from support import (
 )
 
 
+@pytest.mark.long
 def test_bad_runs_are_recorded_harm_no_other_and_are_tried_again_next_time(tmp_path):
     cure, out = tmp_path / "cure", tmp_path / "out"
     moody = {

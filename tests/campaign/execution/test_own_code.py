@@ -35,6 +35,7 @@ def test_the_manuals_use_of_pygmo_and_pymoo(manual):
     assert 0.609139 <= float(lines[-1]) < 0.65
 
 
+@pytest.mark.long
 def test_a_package_with_relative_imports_and_global_random_numbers(tmp_path):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab" / "draws.py").write_text("from numpy.random import uniform\n")

@@ -27,6 +27,7 @@ def labelled(tmp_path_factory):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+@pytest.mark.long
 def test_the_report_opens_with_no_console_error_and_labels_stay_text(labelled, tmp_path):
     assert cli("report", labelled).returncode == 0
     page = (labelled / "report.html").read_text()
@@ -104,6 +105,7 @@ def test_iohinspector_finds_the_same_runs_and_best_values(labelled, tmp_path):
         ({"family": "rendezvous", "objectives": 2}, ["loose"]),
     ],
 )
+@pytest.mark.long
 def test_a_bi_objective_campaign_from_end_to_end(tmp_path, problem, names):
     header = "name,a0_km,e0,i0_deg,raan0_deg,argp0_deg,af_km,ef,if_deg,raanf_deg,argpf_deg,impulse_limit_ms"
     (tmp_path / "m.csv").write_text(f"{header}\nloose,9000,0.1,10,0,0,11000,0.1,12,0,0,900\n")
