@@ -15,10 +15,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from orbitbench.campaign import run
-from orbitbench.campaign.inputs.files import published_folder
+from orbitbench.campaign.inputs.files import published_folder, shipped
 from orbitbench.core.problems.rendezvous import Rendezvous
-
-CONFIGS = Path(__file__).parents[1] / "configs"
 
 
 class Experiment(NamedTuple):
@@ -48,7 +46,7 @@ EXPERIMENTS = {
 
 def conduct(name: str, root: Path) -> None:
     preset, changes, most_stages = EXPERIMENTS[name]
-    keys = tomllib.loads((CONFIGS / f"{preset}.toml").read_text())
+    keys = tomllib.loads(shipped("configs")[preset].read_text())
     with tempfile.TemporaryDirectory() as scratch:
         if most_stages is not None:
             table = pd.read_parquet(published_folder() / preset / "instances.parquet")

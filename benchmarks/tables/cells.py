@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from orbitbench.campaign.inputs.files import published_folder
+
 ROOT = Path(__file__).parents[2]
-PUBLISHED = ROOT / "results" / "published"
+PUBLISHED = published_folder()
 Rows = Iterable[Iterable[object]]
 
 
@@ -24,8 +26,8 @@ def instances(campaign: str) -> pd.DataFrame:
     return pd.read_parquet(PUBLISHED / campaign / "instances.parquet").set_index("instance")
 
 
-def chance(p: float) -> str:
-    return f"{p:.2g}".replace("-", "−")
+def two_digits(value: float) -> str:
+    return f"{value:.2g}".replace("-", "−")
 
 
 def text(value: object) -> str:

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import stats
 
 from orbitbench.campaign.analysis.statistics import holm
-from tables.cells import Rows, chance, instances, runs, scores
+from tables.cells import Rows, instances, runs, scores, two_digits
 
 
 def _with_chances(rows: list[tuple[object, ...]]) -> Rows:
     """Each row ends in its p, which is corrected for the table's rows."""
     corrected = holm(np.array([row[-1] for row in rows]))
-    return [(*row[:-1], chance(p)) for row, p in zip(rows, corrected, strict=True)]
+    return [(*row[:-1], two_digits(p)) for row, p in zip(rows, corrected, strict=True)]
 
 
 def pairs(campaign: str, *chosen: str) -> Rows:
@@ -22,7 +22,7 @@ def pairs(campaign: str, *chosen: str) -> Rows:
         turned = (first, second) not in table.index
         row = table.loc[(second, first) if turned else (first, second)]
         counts = list(row[["wins", "ties", "losses"]])[:: -1 if turned else 1]
-        yield f"`{first}`", f"`{second}`", *counts, chance(row["p_holm"])
+        yield f"`{first}`", f"`{second}`", *counts, two_digits(row["p_holm"])
 
 
 def across(*chosen: str) -> Rows:
@@ -36,7 +36,7 @@ def across(*chosen: str) -> Rows:
         own = _mean_costs(campaign)
         gains = ((study if second in study else own)[second] - own[first]).dropna()
         counts = (gains > 0).sum(), (gains < 0).sum()
-        gain = f"{gains.median():.2g}".replace("-", "−")
+        gain = two_digits(gains.median())
         rows.append((f"`{first}`", f"`{second}`", *counts, gain, stats.wilcoxon(gains).pvalue))
     yield "", "against", "instances won", "lost", "median gain in J", "p"
     yield from _with_chances(rows)
@@ -78,10 +78,10 @@ def frugality() -> Rows:
         alike.append(stats.kruskal(*fuel.drop("paco-polished")).pvalue)
         polished.append(stats.mannwhitneyu(*fuel[["paco-polished", "paco[rule=weighted]"]]).pvalue)
     yield "p", *(f"`{name}`" for name in names)
-    yield "the four rules (Kruskal-Wallis)", *map(chance, holm(np.array(alike)))
+    yield "the four rules (Kruskal-Wallis)", *map(two_digits, holm(np.array(alike)))
     yield (
         "`paco-polished` against `weighted` (Mann-Whitney)",
-        *map(chance, holm(np.array(polished))),
+        *map(two_digits, holm(np.array(polished))),
     )
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from tables.cells import PUBLISHED, Rows, beside, chance, instances, runs, scores
+from tables.cells import PUBLISHED, Rows, beside, instances, runs, scores, two_digits
 
 # From `delivery_optimum.py`, in kg.
 LEAST_FUEL = {
@@ -52,7 +52,7 @@ def against_next(campaign: str, labels: list[str]) -> list[str]:
     """Each algorithm's test against the one that follows it."""
     pairs = scores(campaign, "pairwise")
     tests = {frozenset((row.first, row.second)): row.p_holm for row in pairs.itertuples()}
-    return [chance(tests[frozenset(labels[k : k + 2])]) for k in range(len(labels) - 1)] + [""]
+    return [two_digits(tests[frozenset(labels[k : k + 2])]) for k in range(len(labels) - 1)] + [""]
 
 
 def ranks(campaign: str) -> Rows:
