@@ -134,6 +134,7 @@ class Source:
             rebind(name, kernel, kernel.py_func)
         # None of these works in plain Python as it does in a kernel.
         self.names |= {"use_wide_vectors": lambda: None, "uniform_pair": compiled_pair}
+        self.names["prefetch"] = lambda *_: None
         if "pair_of" in self.names:
             self.names |= {
                 "STEP": int(STEP),
