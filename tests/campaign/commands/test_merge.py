@@ -226,7 +226,7 @@ def test_an_interruption_leaves_nothing(out, finished_once, tmp_path, monkeypatc
 def test_the_published_tables_come_back(tmp_path):
     merge("published:paper", tmp_path / "paper")
     tables = score(tmp_path / "paper").tables
-    for name in "gamma", "gaps", "ranks", "pairwise", "bootstrap":
+    for name in "gamma", "gaps", "ranks", "pairwise", "bootstrap", "ert", "ecdf":
         published = pd.read_parquet(PUBLISHED / "paper" / "scores" / f"{name}.parquet")
         pd.testing.assert_frame_equal(tables[name], published, rtol=1e-12)
 
