@@ -22,9 +22,14 @@ ALGORITHMS = "hsaea", "saea-1", "saea-2", "pso", "ga"
 def serve() -> None:
     """Does a run for each line of input, with nothing that the first release lacks."""
     from orbitbench.core import algorithms
-    from orbitbench.core.problem import Budget
     from orbitbench.core.problems.rendezvous import Rendezvous
-    from orbitbench.core.searching import search
+
+    try:
+        from orbitbench.core.model.problem import Budget
+        from orbitbench.core.search.run import search
+    except ImportError:  # where formats 1 and 2 had them
+        from orbitbench.core.problem import Budget
+        from orbitbench.core.searching import search
 
     print(Path(algorithms.__file__).parents[2], flush=True)
     family = Rendezvous()

@@ -14,9 +14,9 @@ from common import print_hardware
 from scipy.integrate import solve_ivp
 
 from orbitbench.campaign import problem
-from orbitbench.core.burns import state_on
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits import MU_EARTH, elements_from_state
+from orbitbench.core.orbits.burns import state_on
 from orbitbench.core.problems.apse_rotation.flight import exact_rates
 from orbitbench.core.problems.apse_rotation.problem import errors_between, shape_of
 from orbitbench.core.problems.finite_burn import flight

@@ -18,8 +18,8 @@ from orbitbench.campaign import problem
 from orbitbench.core import BoxProblem, Problem
 from orbitbench.core.fast.clock import processor_clock
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Budget, Evaluation
-from orbitbench.core.searching import search
+from orbitbench.core.model.problem import Budget, Evaluation
+from orbitbench.core.search.run import search
 from orbitbench.jobs.registry import find_algorithm
 
 DIMENSION = 20

@@ -25,9 +25,9 @@ from orbitbench.campaign.store.records import to_parquet
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.family import Row
-from orbitbench.core.meter import METER_VERSION
+from orbitbench.core.model.family import Row
 from orbitbench.core.problems import FAMILIES
+from orbitbench.core.search.meter import METER_VERSION
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import Entry, ProblemEntry, RunKey, RunSpec

@@ -25,9 +25,9 @@ from common import instance_of, print_hardware, spec_of
 from lamberthub import izzo2015
 
 from orbitbench.core import Problem
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits import MU_EARTH
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.problems.rendezvous import Rendezvous
 from orbitbench.jobs.single_run import execute
 
@@ -90,7 +90,9 @@ def main() -> None:
         return 1e9 * record["cpu_seconds"] / record["evaluations"] / instance["impulses"]
 
     def ours(run: int) -> float:
-        with mock.patch.object(type(problem), "_evaluate_under", Problem._evaluate_under):
+        with mock.patch.object(
+            type(problem), "_evaluate_with_cutoff", Problem._evaluate_with_cutoff
+        ):
             return ordinary(run)
 
     with contextlib.ExitStack() as stack:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from orbitbench.campaign.commands.verify import Verification, verify
     from orbitbench.campaign.reporting.solution import Solution
     from orbitbench.campaign.reporting.stored_run import StoredRun
-    from orbitbench.core.errors import InputError
+    from orbitbench.core.model.errors import InputError
     from orbitbench.jobs.spec import ExecutionError
 
 __all__ = [

@@ -93,7 +93,7 @@ def explained(error: BaseException) -> tuple[str, int]:
             return f"the disk is full{place} ({error.strerror}). {advice}", 1
         return f"{error.strerror or error}{place}", 2 if error.filename else 1
     # Late, so that the command line starts without loading the numerical libraries.
-    from orbitbench.core.errors import InputError
+    from orbitbench.core.model.errors import InputError
     from orbitbench.jobs.spec import ExecutionError
 
     if isinstance(error, InputError | ExecutionError):

@@ -11,7 +11,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 
 @dataclass(frozen=True)

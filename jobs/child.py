@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from orbitbench.core.errors import one_line
 from orbitbench.core.fast.clock import search_clock
+from orbitbench.core.model.errors import one_line
 from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice
 from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up, descendants
 from orbitbench.jobs.single_run import execute

@@ -22,7 +22,7 @@ from distributed import Client, Future, KilledWorker
 from orbitbench.jobs.backend import Demand, Pool
 from orbitbench.jobs.backlog import Backlog, batch_seconds
 from orbitbench.jobs.spec import ExecutionError, Outcome, RunKey, RunSpec
-from orbitbench.jobs.worker import Batch, Report, Status, halt, work
+from orbitbench.jobs.worker import Batch, Report, Signal, halt, work
 
 _CHECK_SECONDS = 0.5
 _LOSSES_ALLOWED = 10
@@ -31,7 +31,7 @@ _MANY_CORES, _QUEUED_SHARE = 100, 0.25
 _FRESH, _OLD = 0.1, 0.75
 
 
-class Result(NamedTuple):
+class Attempt(NamedTuple):
     spec: RunSpec
     outcome: Outcome
     final: bool  # no further attempt follows
@@ -86,7 +86,7 @@ class Driver:
             if task.specs and task.began
         ]
 
-    def results(self, stop: threading.Event) -> Generator[list[Result], None, None]:
+    def results(self, stop: threading.Event) -> Generator[list[Attempt], None, None]:
         """What has ended, several times a second, until all has or `stop` is set."""
         next_check = 0.0
         self._client.subscribe_topic(self._session, lambda event: self._events.put(event[1]))
@@ -116,7 +116,7 @@ class Driver:
             await self._client.run_on_scheduler(_forget_events, self._session)
         await self._client.run(halt, self._session, on_error="ignore")
 
-    def _check_workers(self) -> list[Result]:
+    def _check_workers(self) -> list[Attempt]:
         """Note which workers have come and gone, and tell the pool."""
         try:
             present = self._client.nthreads()
@@ -173,7 +173,7 @@ class Driver:
     def _is_fresh(self, worker: _Worker, moment: float) -> bool:
         return moment - worker.since < _FRESH * self._pool.walltime
 
-    def _collect(self, wait: bool = True) -> list[Result]:
+    def _collect(self, wait: bool = True) -> list[Attempt]:
         reports: list[Report] = []
         with contextlib.suppress(queue.Empty):
             reports += pickle.loads(self._events.get(wait, 0.1))
@@ -182,18 +182,18 @@ class Driver:
         # The runs of a task that was given up are somebody else's by now.
         return [r for key, news in reports if key in self._tasks for r in self._note(key, news)]
 
-    def _note(self, key: str, news: Outcome | Status) -> list[Result]:
+    def _note(self, key: str, news: Outcome | Signal) -> list[Attempt]:
         task = self._tasks[key]
         if isinstance(news, Outcome):
             task.began = time.monotonic()
             return [self._settle(task.specs.popleft(), news)]
-        if news is Status.GONE:
+        if news is Signal.GONE:
             return self._lose(key)
-        if news is Status.BEGUN:
+        if news is Signal.BEGUN:
             task.began = time.monotonic()
-        elif news in (Status.COMPILING, Status.SEARCHING):
-            task.compiling = news is Status.COMPILING
-        elif news is Status.LAST:
+        elif news in (Signal.COMPILING, Signal.SEARCHING):
+            task.compiling = news is Signal.COMPILING
+        elif news is Signal.LAST:
             under_way, *rest = task.specs
             task.specs = deque([under_way])
             self._backlog.put_back(rest)
@@ -208,17 +208,17 @@ class Driver:
         self._with_room.add(task.address)
         return task
 
-    def _settle(self, spec: RunSpec, outcome: Outcome) -> Result:
+    def _settle(self, spec: RunSpec, outcome: Outcome) -> Attempt:
         if outcome.record is not None:
             self._backlog.observe(spec, outcome.seconds)
         elif outcome.retry:
             self._failures[spec.key] += 1
             if self._failures[spec.key] < self._attempts:
                 self._backlog.put_back([spec])
-                return Result(spec, outcome, final=False)
-        return Result(spec, outcome, final=True)
+                return Attempt(spec, outcome, final=False)
+        return Attempt(spec, outcome, final=True)
 
-    def _lose(self, key: str) -> list[Result]:
+    def _lose(self, key: str) -> list[Attempt]:
         """A worker died under a task. That is no failure of the run, unless it can never end."""
         task = self._free(key)
         worker = self._workers[task.address]
@@ -241,7 +241,7 @@ class Driver:
             else:
                 self._backlog.put_back([spec])
             return []
-        return [Result(spec, Outcome(error=error), final=True)]
+        return [Attempt(spec, Outcome(error=error), final=True)]
 
 
 def _was_lost(task: _Task) -> bool:

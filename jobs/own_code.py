@@ -14,9 +14,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from orbitbench.core.errors import InputError, blamed_on_user
-from orbitbench.jobs.sharing import Sharing
+from orbitbench.core.model.errors import InputError, blamed_on_user
 from orbitbench.jobs.spec import Code, Source
+from orbitbench.jobs.subprocess_imports import SubprocessImports
 
 FILE_MODULE = "orbitbench_own_code"  # the file's own name might be a library's
 
@@ -141,7 +141,7 @@ class _Finder:
 
 
 def _activate(code: Code) -> None:
-    _sharing.switch(code)
+    _subprocess_imports.switch(code)
 
 
 def _taken_from_imports(code: Code) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def _taken_from_imports(code: Code) -> dict[str, Any]:
 
 
 _finder = _Finder()
-_sharing = Sharing(_finder, _activate)
+_subprocess_imports = SubprocessImports(_finder, _activate)
 
 
 @contextlib.contextmanager
@@ -162,7 +162,7 @@ def restoring_imports() -> Iterator[None]:
         yield
     finally:
         if before is None:
-            _sharing.withdraw()
+            _subprocess_imports.withdraw()
         else:
             _activate(before)
 

@@ -5,14 +5,13 @@ import importlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from orbitbench.core.adapters import require_extra
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.algorithms.algorithm import Algorithm
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.errors import InputError, blamed_on_user, listed
-from orbitbench.core.family import Family
-from orbitbench.core.own_problem import family_from
+from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
+from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
+from orbitbench.core.problems.own.family import family_from
+from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.jobs.own_code import load_code, read_code
 from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 

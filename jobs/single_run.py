@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
-from orbitbench.core.family import Family
 from orbitbench.core.fast.clock import processor_clock, search_clock
-from orbitbench.core.fronts import thin
-from orbitbench.core.problem import Budget, Problem
-from orbitbench.core.searching import search
-from orbitbench.core.tally import Tally, snapshot_counts
+from orbitbench.core.model.family import Family
+from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.search.fronts import thin
+from orbitbench.core.search.run import search
+from orbitbench.core.search.tally import Tally, snapshot_counts
 from orbitbench.jobs.registry import algorithm_of, family_of
 from orbitbench.jobs.spec import RunSpec
 

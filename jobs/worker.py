@@ -21,7 +21,7 @@ _GATHER_SECONDS = 0.2  # that an outcome waits for others to travel with it
 _NOTICEABLE_SECONDS = 1.0  # of a pause, which loading compiled code does not take
 
 
-class Status(enum.Enum):
+class Signal(enum.Enum):
     """What a task says, apart from the outcomes of its runs in their order."""
 
     BEGUN = enum.auto()
@@ -32,7 +32,7 @@ class Status(enum.Enum):
     GONE = enum.auto()  # its worker is closing
 
 
-Report = tuple[str, Outcome | Status]  # from the task with that key
+Report = tuple[str, Outcome | Signal]  # from the task with that key
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class _Outbox:
         self._reports: list[Report] = []
         self._lock = threading.Lock()
 
-    def put(self, key: str, news: Outcome | Status) -> None:
+    def put(self, key: str, news: Outcome | Signal) -> None:
         with self._lock:
             self._reports.append((key, news))
             first = len(self._reports) == 1
         loop = self._worker.loop
-        if news is Status.DONE or news is Status.GONE:  # a core may be idle until this arrives
+        if news is Signal.DONE or news is Signal.GONE:  # a core may be idle until this arrives
             loop.add_callback(self._send)
         elif first:
             loop.add_callback(loop.call_later, _GATHER_SECONDS, self._send)
@@ -85,16 +85,16 @@ def work(packed: bytes) -> None:
         nonlocal compiling
         if compiling != (child.paused_for > _NOTICEABLE_SECONDS):
             compiling = not compiling
-            outbox.put(batch.key, Status.COMPILING if compiling else Status.SEARCHING)
+            outbox.put(batch.key, Signal.COMPILING if compiling else Signal.SEARCHING)
         task = worker.state.tasks.get(batch.key)
         if waiting and time.monotonic() > deadline:
             waiting.clear()
-            outbox.put(batch.key, Status.LAST)
+            outbox.put(batch.key, Signal.LAST)
         return (
             task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
         )
 
-    outbox.put(batch.key, Status.BEGUN)
+    outbox.put(batch.key, Signal.BEGUN)
     try:
         child = idle.pop()
     except IndexError:
@@ -105,10 +105,10 @@ def work(packed: bytes) -> None:
         outcome = None if ending() else child.outcome(batch.time_limit, ending)
         if outcome is None:
             child.stop()
-            return outbox.put(batch.key, Status.GONE)
+            return outbox.put(batch.key, Signal.GONE)
         outbox.put(batch.key, outcome)
     idle.append(child)
-    outbox.put(batch.key, Status.DONE)
+    outbox.put(batch.key, Signal.DONE)
 
 
 def halt(session: str) -> None:

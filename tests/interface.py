@@ -12,7 +12,7 @@ from orbitbench.campaign.inputs import settings
 from orbitbench.core import BoxProblem, Meter
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
 from orbitbench.core.problems import FAMILIES
 from orbitbench.jobs.cluster.profile import Profile
 

@@ -17,10 +17,10 @@ from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.sheets import read_rows
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.opening import open_for_writing
-from orbitbench.core import searching
+from orbitbench.core.model.problem import Budget, Evaluation, Problem
 from orbitbench.core.orbits import MU_EARTH
-from orbitbench.core.problem import Budget, Evaluation, Problem
 from orbitbench.core.problems.rendezvous import Rendezvous
+from orbitbench.core.search.run import search as search_run
 from orbitbench.jobs.single_run import execute, own_columns
 
 DATA = Path(__file__).parent / "data"
@@ -68,7 +68,7 @@ def search(algorithm, problem, population, generations, seed=0, cap=None, **para
     """The tally of one run, or of the last step of a chain."""
     parameters = algorithm.parameters(**parameters).model_dump()
     budget = Budget(population, generations, cap)
-    return searching.search(problem, algorithm, parameters, budget, (seed + 1000, seed))[-1]
+    return search_run(problem, algorithm, parameters, budget, (seed + 1000, seed))[-1]
 
 
 def toml(value):

@@ -7,7 +7,7 @@ import pyarrow as pa
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.records import run_schema
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.traits import Traits
 from orbitbench.jobs.spec import Entry, ProblemEntry, RunKey
 
 FAILED = "failed"

@@ -11,7 +11,7 @@ from orbitbench.campaign.analysis.rank_sum import least_p, rank_sum_test
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.statistics import ALPHA, holm
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.traits import Traits
 
 BETTER, WORSE, ALIKE = "+", "−", "≈"
 

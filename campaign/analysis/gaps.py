@@ -6,7 +6,7 @@ import pandas as pd
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.campaign.store.records import KEY
-from orbitbench.core.errors import listed
+from orbitbench.core.model.errors import listed
 
 ROUNDING = 1e-9  # of the best known value, or of 1 if that is more
 _NAMED = 5

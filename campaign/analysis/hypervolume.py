@@ -5,7 +5,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.pareto import Reference
 from orbitbench.campaign.analysis.results import CELL, Results
-from orbitbench.core.tally import snapshot_counts
+from orbitbench.core.search.tally import snapshot_counts
 
 
 def hypervolume_curves(

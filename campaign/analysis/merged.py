@@ -4,7 +4,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.targets import targets_of
-from orbitbench.core.errors import listed
+from orbitbench.core.model.errors import listed
 
 _NAMED = 8
 

@@ -11,8 +11,8 @@ from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.errors import listed
-from orbitbench.core.meter import METER_VERSION
+from orbitbench.core.model.errors import listed
+from orbitbench.core.search.meter import METER_VERSION
 
 _EQUAL_WITHIN = 0.01
 _NAMED = 8

@@ -7,7 +7,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.gaps import judged_costs
 from orbitbench.campaign.analysis.results import CELL, Results
-from orbitbench.core.traits import RankedBy
+from orbitbench.core.model.traits import RankedBy
 
 
 class Measure(NamedTuple):

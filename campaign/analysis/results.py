@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import KEY, PUBLISHED
-from orbitbench.core.family import Row
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.family import Row
+from orbitbench.core.model.traits import Traits
 from orbitbench.jobs.spec import RunKey
 
 CELL = ["instance", "algorithm"]

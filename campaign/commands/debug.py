@@ -20,7 +20,7 @@ from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import MANIFEST, Store
-from orbitbench.core.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.own_code import (
     edited_files,
     is_own_code,

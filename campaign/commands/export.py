@@ -15,7 +15,7 @@ from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
 from orbitbench.campaign.reporting.printed import printed_comparison, printed_table
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import unknown
 
 _SUFFIXES = {"csv": ".csv", "markdown": ".md", "latex": ".tex"}

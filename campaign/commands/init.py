@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from orbitbench.campaign.inputs.files import shipped
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import unknown
 
 

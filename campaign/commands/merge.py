@@ -11,7 +11,7 @@ from orbitbench.campaign.store import merging, records
 from orbitbench.campaign.store.comparable import Source, combined
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.published import open_source
-from orbitbench.core.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, listed
 
 Place = str | os.PathLike[str]
 

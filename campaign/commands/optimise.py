@@ -16,13 +16,13 @@ from orbitbench.campaign.commands.problem import for_search
 from orbitbench.campaign.inputs.settings import BudgetSettings
 from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.inputs.values import plain
-from orbitbench.core.algorithms.algorithm import Algorithm
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Settings
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices
-from orbitbench.core.problem import Budget, Problem
-from orbitbench.core.searching import search
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Settings
+from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.run import search
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import code_for, find_algorithm
 from orbitbench.jobs.single_run import findings, keeping_global_generators, seed_global_generators

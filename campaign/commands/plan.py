@@ -15,7 +15,7 @@ from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import duration
 from orbitbench.campaign.store.folder import specs_of
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.cluster.profile import seconds_of
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import algorithm_of

@@ -14,10 +14,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from orbitbench.campaign.inputs.validation import check, describe
 from orbitbench.campaign.inputs.values import plain
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, Row, Settings
-from orbitbench.core.own_problem import family_from, own_budget
-from orbitbench.core.problem import Evaluation, Problem
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Family, Row, Settings
+from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.problems.own.family import family_from, own_budget
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import code_for, find_family, unknown
 

@@ -17,7 +17,7 @@ from orbitbench.campaign.inputs.campaign_file import CampaignSource, load
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.opening import output_folder
-from orbitbench.core.errors import InputError, context
+from orbitbench.core.model.errors import InputError, context
 from orbitbench.jobs.backend import Pool, existing_scheduler
 from orbitbench.jobs.cluster import tls
 from orbitbench.jobs.cluster.backends import scheduler_host, worker_jobs

@@ -11,7 +11,7 @@ from orbitbench.campaign.analysis.tables import scored_runs
 from orbitbench.campaign.inputs.labels import select_labels
 from orbitbench.campaign.reporting.stored_run import StoredRun, best_first
 from orbitbench.campaign.store.folder import Store
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import unknown
 
 

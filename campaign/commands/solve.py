@@ -11,15 +11,16 @@ from pydantic import Field
 
 from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.reporting.solution import Solution, Totals
-from orbitbench.core.burns import least_radius
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Positive, Settings
 from orbitbench.core.fast.vectors import norm
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Positive, Settings
+from orbitbench.core.model.sketch import VISIBLE_BURN
+from orbitbench.core.orbits.burns import least_radius
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.orbits.elements import period, state_at
-from orbitbench.core.planning import Goal, best_plans
+from orbitbench.core.planning import Criterion, best_plans
 from orbitbench.core.planning.baseline import Baseline, baseline_of
-from orbitbench.core.planning.goal import least_fuel, least_seconds
+from orbitbench.core.planning.criterion import least_fuel, least_seconds
 from orbitbench.core.problems.rendezvous import Rendezvous
 from orbitbench.core.problems.rendezvous.course import (
     Course,
@@ -31,7 +32,6 @@ from orbitbench.core.problems.rendezvous.course import (
 )
 from orbitbench.core.problems.rendezvous.mission import Mission
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
-from orbitbench.core.sketch import VISIBLE_BURN
 from orbitbench.jobs.spec import ExecutionError
 
 _MOST_FUEL = 50.0  # km/s
@@ -100,7 +100,7 @@ def solve(
 
     _refuse_the_impossible(course, search)
     baseline, deadline = baseline_of(course, transfer), search.max_time_s
-    goal = Goal(baseline.xi, cap if deadline is None else None, deadline)
+    goal = Criterion(baseline.xi, cap if deadline is None else None, deadline)
     known = [] if baseline.split is None else [baseline.split]
     rng = np.random.default_rng(search.seed)
     plans = best_plans(course, goal, transfer, baseline.impulses, known, rng, search.effort)

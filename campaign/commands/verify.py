@@ -14,7 +14,7 @@ from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
 from orbitbench.campaign.verification.solutions import solution_faults
-from orbitbench.core.errors import listed
+from orbitbench.core.model.errors import listed
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import family_of
 

@@ -20,7 +20,7 @@ from orbitbench.campaign.execution.submission import DRIVER_MODULE, Submission
 from orbitbench.campaign.messages import explained, say
 from orbitbench.campaign.store.folder import PRIVATE, Store
 from orbitbench.campaign.store.lock import Lease
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.cluster.backends import job_steps, worker_jobs
 from orbitbench.jobs.cluster.commands import SlurmError
 from orbitbench.jobs.cluster.pool import JobPool

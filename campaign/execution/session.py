@@ -14,7 +14,7 @@ from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.jobs.backend import Backend
-from orbitbench.jobs.driver import Driver, Result
+from orbitbench.jobs.driver import Attempt, Driver
 from orbitbench.jobs.spec import Outcome, RunKey, RunSpec
 
 _FAILURES_SAID = 10
@@ -81,10 +81,10 @@ class DriverSession:
                 (self._store.folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
 
     def give_up(self, spec: RunSpec, error: str) -> None:
-        self._note(Result(spec, Outcome(error=error), final=True))
+        self._note(Attempt(spec, Outcome(error=error), final=True))
         self._recorder.flush()
 
-    def _note(self, result: Result) -> None:
+    def _note(self, result: Attempt) -> None:
         spec, outcome = result.spec, result.outcome
         self._recorder.add(spec, outcome.record, outcome.error)
         if result.final:

@@ -12,7 +12,7 @@ from pydantic import AliasChoices, BaseModel, Field
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import PRIVATE
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.cluster.commands import SlurmError, retried
 from orbitbench.jobs.cluster.profile import Profile
 from orbitbench.jobs.cluster.queue import Job

@@ -8,7 +8,7 @@ from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import Instance
 from orbitbench.campaign.messages import debug_command
 from orbitbench.campaign.store.folder import specs_of
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import RunKey, RunSpec
 from orbitbench.jobs.trial import trial_runner

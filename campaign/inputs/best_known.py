@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.inputs.likeness import BEST_KNOWN, unlike_columns
-from orbitbench.core.family import Family, Row
+from orbitbench.core.model.family import Family, Row
 from orbitbench.core.problems import FAMILIES
 
 RECORDS = published_folder() / "best-known.parquet"

@@ -21,9 +21,9 @@ from orbitbench.campaign.inputs.settings import (
 from orbitbench.campaign.inputs.sheets import read_rows
 from orbitbench.campaign.inputs.validation import check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
-from orbitbench.core.errors import InputError, blamed_on_user, context
-from orbitbench.core.family import Family, Settings
-from orbitbench.core.meter import METER_VERSION
+from orbitbench.core.model.errors import InputError, blamed_on_user, context
+from orbitbench.core.model.family import Family, Settings
+from orbitbench.core.search.meter import METER_VERSION
 from orbitbench.jobs.registry import code_for, find_algorithm, find_family, unknown
 from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from orbitbench.campaign.messages import say
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import unknown
 
 MAX_FILE_BYTES = 20_000_000

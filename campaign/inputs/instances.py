@@ -13,9 +13,9 @@ from orbitbench.campaign.inputs.preparers import in_parallel, usable_cores
 from orbitbench.campaign.inputs.settings import Campaign, require_population
 from orbitbench.campaign.inputs.validation import describe
 from orbitbench.campaign.messages import duration, say
-from orbitbench.core.errors import InputError, context
-from orbitbench.core.family import Family, Settings
 from orbitbench.core.fast.clock import search_clock
+from orbitbench.core.model.errors import InputError, context
+from orbitbench.core.model.family import Family, Settings
 from orbitbench.jobs.spec import stable_seed
 
 Instance = dict[str, Any]

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from orbitbench.core.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.registry import unknown
 
 _VARIANT = re.compile(r"(.+)\[\w+=.*\]")  # as `pso[c1=1.5,damping=0.9]`

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from orbitbench.core.family import Row
+from orbitbench.core.model.family import Row
 
 BEST_KNOWN = "best_known"
 # Drawn inputs differ in their last bits. Derived values may come from a search for a flat minimum,

@@ -6,7 +6,7 @@ from typing import Any
 
 from orbitbench.campaign.inputs.files import file_or_shipped, read_toml
 from orbitbench.campaign.inputs.validation import check
-from orbitbench.core.errors import InputError, context
+from orbitbench.core.model.errors import InputError, context
 from orbitbench.jobs.cluster.profile import Profile, option_value, words_of
 
 # SBATCH_* variables that say where a job runs and who pays, as keys and as directives.

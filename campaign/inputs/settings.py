@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from orbitbench.campaign.inputs.validation import Name
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, NonNegative, Positive, Row, Settings, Share
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Family, NonNegative, Positive, Row, Settings, Share
 from orbitbench.jobs.spec import Entry, ProblemEntry, amount_of
 
 MAX_RUNS = 1_000_000  # in a campaign

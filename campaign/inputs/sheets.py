@@ -19,7 +19,7 @@ from orbitbench.campaign.inputs.numerals import decimal_marks, parse_number
 from orbitbench.campaign.inputs.table_rows import Totals, holds_units
 from orbitbench.campaign.inputs.validation import Model, check, clean_name
 from orbitbench.campaign.messages import say
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows

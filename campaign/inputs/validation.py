@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ValidationError
 
-from orbitbench.core.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.registry import unknown
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 
 def plain(value: Any) -> Any:

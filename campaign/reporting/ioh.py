@@ -11,7 +11,7 @@ import numpy as np
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.messages import say
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 
 def is_our_trace(data: bytes) -> bool:

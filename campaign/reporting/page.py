@@ -33,7 +33,7 @@ from orbitbench.campaign.reporting.terminal import burn_table, headline, readabl
 from orbitbench.campaign.reporting.terms import terms_in
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import is_replaceable, require_replaceable, write_atomically
-from orbitbench.core.tally import SNAPSHOT_POINTS
+from orbitbench.core.search.tally import SNAPSHOT_POINTS
 
 _ROWS_SHOWN = 200
 _PICTURE_BYTES = 1_200_000  # beyond these, the page gets lighter copies

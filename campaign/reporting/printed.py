@@ -9,7 +9,7 @@ import pandas as pd
 from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE, compared_by
 from orbitbench.campaign.analysis.statistics import ALPHA
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.traits import Traits
 
 _DIGITS, _MOST_DIGITS = 4, 7
 _TIED = "\N{NO-BREAK SPACE}"

@@ -14,8 +14,8 @@ from orbitbench.campaign.messages import wrapped
 from orbitbench.campaign.reporting.markup import as_csv
 from orbitbench.campaign.reporting.terminal import burn_table, formatted, print_table
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
-from orbitbench.core.burns import Burn
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.problems.rendezvous.course import Course
 from orbitbench.core.problems.rendezvous.problem import sketch_of
 

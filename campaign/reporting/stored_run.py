@@ -17,9 +17,9 @@ import pandas as pd
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.messages import width_of
 from orbitbench.campaign.reporting.terminal import burn_table, print_table
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Row
-from orbitbench.core.sketch import Sketch
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Row
+from orbitbench.core.model.sketch import Sketch
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import ProblemEntry, RunKey
 

@@ -12,9 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from orbitbench.campaign.messages import width_of
-from orbitbench.core.burns import Burn
-from orbitbench.core.sketch import VISIBLE_BURN
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.sketch import VISIBLE_BURN
+from orbitbench.core.model.traits import Traits
+from orbitbench.core.orbits.burns import Burn
 
 _GAP, _UNLIMITED = 2, 1000  # characters
 

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 
 from orbitbench.campaign.reporting import canvas
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.sketch import VISIBLE_BURN, Panel, Sketch
+from orbitbench.core.model.sketch import VISIBLE_BURN, Panel, Sketch
 
 Painter = Callable[[Any], None]  # draws on the axes that it is given
 

@@ -11,8 +11,8 @@ from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import Instance
 from orbitbench.campaign.inputs.names import portable
 from orbitbench.campaign.store.folder import Store
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Settings
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Settings
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import Code, Entry, RunKey
 

@@ -18,7 +18,7 @@ from orbitbench.campaign.store.membership import budgets_of
 from orbitbench.campaign.store.published import Published
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 

@@ -24,9 +24,9 @@ from orbitbench.campaign.store.membership import Membership
 from orbitbench.campaign.store.places import with_places, without_places
 from orbitbench.campaign.store.records import keys_of
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.core.errors import InputError, listed
-from orbitbench.core.own_problem import own_traits
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.traits import Traits
+from orbitbench.core.problems.own.family import own_traits
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import Entry, RunKey, RunSpec
 

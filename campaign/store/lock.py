@@ -16,7 +16,7 @@ from typing import Any, Self
 
 import psutil
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.spec import ExecutionError
 
 BEAT_SECONDS = 1.0

@@ -12,8 +12,8 @@ from orbitbench.campaign.inputs.instances import Instance
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.records import keys_of
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.own_problem import own_budget
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
+from orbitbench.core.problems.own.family import own_budget
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import RunKey, RunSpec
 

@@ -14,7 +14,7 @@ from orbitbench.campaign.store import records
 from orbitbench.campaign.store.comparable import Source
 from orbitbench.campaign.store.folder import MANIFEST, Contents, require_unpublished
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.core.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.spec import RunKey
 
 _FILE_BYTES = 16 * 2**20  # in memory

@@ -19,7 +19,7 @@ from orbitbench.campaign.store.changes import refuse_changes, reusable_instances
 from orbitbench.campaign.store.folder import MANIFEST, PRIVATE, Manifest, Store, require_usable
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.writing import remove_drafts
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Instance], set[RunKey]], None]

@@ -9,7 +9,7 @@ import pyarrow as pa
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import MANIFEST, PUBLISHED_PREFIX, PUBLISHED_RUNS, Store
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of, unknown
 from orbitbench.jobs.single_run import own_columns
 

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 _DRAFT_PREFIX = ".draft-"  # readers of Parquet folders skip names that start with a dot
 

@@ -8,8 +8,8 @@ from orbitbench.campaign.inputs.best_known import values_on_record
 from orbitbench.campaign.inputs.instances import draw
 from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.campaign.store.folder import Manifest
-from orbitbench.core.family import Family, Row
-from orbitbench.core.problem import Problem
+from orbitbench.core.model.family import Family, Row
+from orbitbench.core.model.problem import Problem
 
 
 def instance_faults(

@@ -12,9 +12,9 @@ from orbitbench.campaign.verification.spending import (
     evaluation_faults,
     success_faults,
 )
-from orbitbench.core.family import Family, Row
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Problem
+from orbitbench.core.model.family import Family, Row
+from orbitbench.core.model.problem import Problem
 from orbitbench.jobs.single_run import FRONT_POINTS
 from orbitbench.jobs.spec import RunSpec
 

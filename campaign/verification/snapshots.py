@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitbench.core.family import Row
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.tally import SNAPSHOT_POINTS, snapshot_counts
+from orbitbench.core.model.family import Row
+from orbitbench.core.search.tally import SNAPSHOT_POINTS, snapshot_counts
 from orbitbench.jobs.single_run import FRONT_POINTS, SNAPSHOT_COLUMNS
 
 _RESOLUTION = 1e-12  # of a front's range: thinning may take closer points for one

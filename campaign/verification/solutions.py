@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.family import Family, Row
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Problem
+from orbitbench.core.model.family import Family, Row
+from orbitbench.core.model.problem import Problem
 
 _TOLERANCE = 1e-7
 

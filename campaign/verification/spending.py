@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.algorithms.algorithm import Algorithm, Allowance
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.family import Row
-from orbitbench.core.problem import Budget, Problem
+from orbitbench.core.model.family import Row
+from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.search.algorithm import Algorithm, Allowance
 from orbitbench.jobs.spec import RunSpec
 
 _MAY_STALL = "pygmo", "pymoo"  # their runs end once a generation evaluates nothing

@@ -1,7 +1,6 @@
 """The optimisers."""
 
 from orbitbench.core.algorithms import baselines, swarm
-from orbitbench.core.algorithms.algorithm import Algorithm
 from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
 from orbitbench.core.algorithms.ga import ga, ga_allowance
@@ -12,10 +11,11 @@ from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
 from orbitbench.core.algorithms.paco import paco
 from orbitbench.core.algorithms.retry import retry, retry_allowance
-from orbitbench.core.problem import Tour
-from orbitbench.core.problems.rendezvous.problem import Brief
+from orbitbench.core.model.problem import Tour
+from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
+from orbitbench.core.search.algorithm import Algorithm
 
-_PLANS_BURNS = Brief, "plans burns", "rendezvous"
+_PLANS_BURNS = RendezvousStructure, "plans burns", "rendezvous"
 
 ALGORITHMS: dict[str, Algorithm] = {
     "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra),

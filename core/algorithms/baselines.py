@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.algorithms.algorithm import Allowance
-from orbitbench.core.meter import Meter
-from orbitbench.core.problems.rendezvous.problem import Brief
+from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter
 
 
 def at_most(plans: int) -> Callable[[int, int, dict[str, Any]], Allowance]:
@@ -16,11 +16,11 @@ def at_most(plans: int) -> Callable[[int, int, dict[str, Any]], Allowance]:
 
 def split(problem: Meter, rng: np.random.Generator) -> None:
     """No search: the best two-impulse transfer, cut into burns a revolution apart."""
-    brief: Brief = problem.structure
-    problem.evaluate(brief.split)
+    structure: RendezvousStructure = problem.structure
+    problem.evaluate(structure.split)
 
 
 def burst(problem: Meter, rng: np.random.Generator) -> None:
     """No search: the best of the split and of three plans with burns in rapid series."""
-    brief: Brief = problem.structure
-    problem.evaluate([brief.split, *brief.bursts()])
+    structure: RendezvousStructure = problem.structure
+    problem.evaluate([structure.split, *structure.bursts()])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.meter import Meter
+from orbitbench.core.search.meter import Meter
 
 _WORST = 1e150  # stands for a cost that is not a number, and still allows sums
 

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from orbitbench.core.algorithms.cube import Cube, halfway_inside
-from orbitbench.core.family import Positive
 from orbitbench.core.fast.jit import Array, Indices
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import Positive
+from orbitbench.core.search.meter import Meter
 
 Selection = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=1000)]

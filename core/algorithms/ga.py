@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.algorithms.algorithm import Allowance
-from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.functions import clip
 from orbitbench.core.fast.jit import Array, Indices, kernel, use_wide_vectors
 from orbitbench.core.fast.prefetch import prefetch
 from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of, uniform_pair
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import by_variable
+from orbitbench.core.model.family import NonNegative, Share
+from orbitbench.core.model.problem import by_variable
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter
 
 _STRETCH = 64
 
@@ -39,7 +39,9 @@ def ga(
         _breed(children, parents, chosen, couples, bounds, float(crossover_range), draw_key(rng))
         jumps = mutation_range * rng.standard_normal((mutants, genes))
         _mutate(children, jumps, bounds, draw_key(rng))
-        child_costs = problem._challenge(children, np.full(children.shape[1], costs.max()))
+        child_costs = problem._evaluate_with_cutoff(
+            children, np.full(children.shape[1], costs.max())
+        )
         threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
         _replace(parents, costs, children, child_costs, threshold)
 

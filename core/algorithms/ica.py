@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from orbitbench.core.algorithms.cube import Cube
-from orbitbench.core.family import NonNegative, Positive, Share
 from orbitbench.core.fast.jit import Array, Indices
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import NonNegative, Positive, Share
+from orbitbench.core.search.meter import Meter
 
 
 def ica(

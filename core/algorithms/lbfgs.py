@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from orbitbench.core.fast.jit import Array, inline, kernel
-from orbitbench.core.meter import Meter
+from orbitbench.core.search.meter import Meter
 
 _ARMIJO = 1e-4
 _BACKTRACK = 0.3

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.algorithm import Allowance
-from orbitbench.core.family import Share
 from orbitbench.core.fast.functions import sincos
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.random import draw_key, uniform_pair
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import Share
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter
 
 LEAST_POPULATION = 4  # a parent, and the three others that its mutant is made of
 _SPREAD = 0.1  # of F and CR about their remembered values

@@ -7,9 +7,9 @@ from pydantic import Field
 
 from orbitbench.core.algorithms.cube import Cube, halfway_inside
 from orbitbench.core.algorithms.ranking import best_first
-from orbitbench.core.family import Positive, Share
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import Positive, Share
+from orbitbench.core.search.meter import Meter
 
 Proportion = Annotated[float, Field(ge=1, le=100)]
 

@@ -6,17 +6,17 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel
 from orbitbench.core.fast.random import draw_key, uniform_pair
-from orbitbench.core.fronts import Front
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import NonNegative, Share
+from orbitbench.core.search.fronts import Front
+from orbitbench.core.search.meter import Meter
 
 Cells = Annotated[int, Field(ge=1, le=1000)]
 
 
 @dataclass(frozen=True)
-class Manners:
+class MopsoParameters:
     inertia: float = 0.4
     c1: float = 2.0
     c2: float = 2.0
@@ -36,16 +36,16 @@ class Repository(NamedTuple):
 def mopso(
     problem: Meter,
     rng: np.random.Generator,
-    inertia: Share = Manners.inertia,
-    c1: NonNegative = Manners.c1,
-    c2: NonNegative = Manners.c2,
-    grid: Cells = Manners.grid,
-    velocity_cap: Share = Manners.velocity_cap,
-    mutation: Share = Manners.mutation,
+    inertia: Share = MopsoParameters.inertia,
+    c1: NonNegative = MopsoParameters.c1,
+    c2: NonNegative = MopsoParameters.c2,
+    grid: Cells = MopsoParameters.grid,
+    velocity_cap: Share = MopsoParameters.velocity_cap,
+    mutation: Share = MopsoParameters.mutation,
 ) -> None:
     """Particle swarm led by a repository of non-dominated points, spread over a grid."""
-    manners = Manners(inertia, c1, c2, grid, velocity_cap, mutation)
-    fly_swarm(problem, rng, problem.start(), problem.generations, manners)
+    parameters = MopsoParameters(inertia, c1, c2, grid, velocity_cap, mutation)
+    fly_swarm(problem, rng, problem.start(), problem.generations, parameters)
 
 
 def fly_swarm(
@@ -53,7 +53,7 @@ def fly_swarm(
     rng: np.random.Generator,
     start: Array,
     generations: int,
-    manners: Manners,
+    parameters: MopsoParameters,
     frozen: int = 0,
 ) -> Repository:
     """The first `frozen` variables keep their starting values."""
@@ -61,24 +61,26 @@ def fly_swarm(
     velocity, best = np.zeros_like(position), position.copy()
     scores = np.full((len(position), 3), np.inf)  # of each personal best: objectives, violation
     front = Front(problem.dimension)
-    pulls = tuple(map(float, (manners.inertia, manners.c1, manners.c2, manners.velocity_cap)))
+    pulls = tuple(
+        map(float, (parameters.inertia, parameters.c1, parameters.c2, parameters.velocity_cap))
+    )
     for generation in range(1, generations + 1):
         objectives, violation = problem.evaluate_constrained(position)
         _judge(position, np.column_stack([objectives, violation]), best, scores, draw_key(rng))
         front.add(objectives, violation, position)
         if len(front.points) > len(position):  # the crowded give way
-            crowds = _crowds(front.points, manners.grid)
+            crowds = _crowds(front.points, parameters.grid)
             front.keep(np.sort(np.argsort(crowds * rng.random(len(crowds)))[: len(position)]))
         assert front.x is not None
         if len(front.points):
             # A cell's chance falls with its crowd, and is shared among that crowd.
-            odds = np.cumsum(np.maximum(_crowds(front.points, manners.grid), 1.0) ** -2.0)
+            odds = np.cumsum(np.maximum(_crowds(front.points, parameters.grid), 1.0) ** -2.0)
             leaders = front.x[np.searchsorted(odds, odds[-1] * rng.random(len(position)))]
         else:
             leaders = best[np.full(len(best), scores[:, 2].argmin())]
         unrest = (
-            (1.0 - generation / generations) ** (5.0 / manners.mutation)
-            if manners.mutation
+            (1.0 - generation / generations) ** (5.0 / parameters.mutation)
+            if parameters.mutation
             else 0.0
         )
         _move(position, velocity, best, leaders, bounds, frozen, pulls, unrest, draw_key(rng))

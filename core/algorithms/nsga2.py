@@ -3,10 +3,10 @@
 import numpy as np
 
 from orbitbench.core.algorithms.ranking import best_first
-from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel
 from orbitbench.core.fast.random import draw_key, uniform_pair
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import NonNegative, Share
+from orbitbench.core.search.meter import Meter
 
 
 def nsga2(

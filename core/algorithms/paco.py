@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.mopso import Manners, Repository, fly_swarm
+from orbitbench.core.algorithms.mopso import MopsoParameters, Repository, fly_swarm
 from orbitbench.core.algorithms.polish import polished
-from orbitbench.core.family import NonNegative, Share
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fronts import Front
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Tour
+from orbitbench.core.model.family import NonNegative, Share
+from orbitbench.core.model.problem import Tour
+from orbitbench.core.search.fronts import Front
+from orbitbench.core.search.meter import Meter
 
 Count = Annotated[int, Field(ge=1, le=100_000)]
 Exponent = Annotated[NonNegative, Field(le=20)]
@@ -51,7 +51,9 @@ def paco(
             if order in found:  # an order that is walked again keeps what was learnt about it
                 known = rng.permutation(found[order].x)[: problem.population // 2]
                 start[: len(known)] = known
-            found[order] = fly_swarm(problem, rng, start, swarm_generations, Manners(), size)
+            found[order] = fly_swarm(
+                problem, rng, start, swarm_generations, MopsoParameters(), size
+            )
             if polish_rounds:
                 found[order] = polished(problem, rng, found[order], polish_rounds, size)
             pair = found[order].objectives[choose(rng, found[order].objectives, rule, tour.limits)]

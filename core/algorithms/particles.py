@@ -9,8 +9,8 @@ from orbitbench.core.fast.functions import clip, decay
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.lanes import VECTOR
 from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import by_variable
+from orbitbench.core.model.problem import by_variable
+from orbitbench.core.search.meter import Meter
 
 _LEAST_INERTIA = 0.1
 _INERTIA_NUDGE = 0.005  # ρ
@@ -39,7 +39,11 @@ class Particles:
     def evaluate(self) -> None:
         meter, position = self._problem, self.position
         records = self.status[BEST_COST]
-        costs = meter._challenge(position, records) if self._clipped else meter.evaluate(position.T)
+        costs = (
+            meter._evaluate_with_cutoff(position, records)
+            if self._clipped
+            else meter.evaluate(position.T)
+        )
         self._follow_leader(_judge(costs, self.status))
 
     def drift(self, c1: float, c2: float, inertia: float) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from orbitbench.core.algorithms.mopso import Repository
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fronts import Front
-from orbitbench.core.meter import Meter
+from orbitbench.core.search.fronts import Front
+from orbitbench.core.search.meter import Meter
 
 _FIRST_STEP, _LONGEST_STEP = 0.01, 0.1  # of the range
 _LONGER, _SHORTER = 1.5, 0.5  # after a variable's step helped, and after it did not

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from orbitbench.core.algorithms.lbfgs import Descents
 from orbitbench.core.algorithms.particles import BEST_COST, Particles
-from orbitbench.core.family import NonNegative, Share
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import NonNegative, Share
+from orbitbench.core.search.meter import Meter
 
 Count = Annotated[int, Field(ge=1, le=10_000)]
 Clamp = Annotated[float, Field(gt=0, le=1)]

@@ -11,16 +11,16 @@ import numpy as np
 
 from orbitbench.core.algorithms.burn_nlp import phasing
 from orbitbench.core.algorithms.burn_nlp.planner import Planner
-from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refiner, Result
-from orbitbench.core.burns import TOLERANCE, orbit_miss
-from orbitbench.core.meter import RunOver
+from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refined, Refiner
+from orbitbench.core.orbits.burns import TOLERANCE, orbit_miss
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import period
 from orbitbench.core.planning import outlines, starts
-from orbitbench.core.planning.goal import Goal
+from orbitbench.core.planning.criterion import Criterion
 from orbitbench.core.planning.starts import Start
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, violation
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
+from orbitbench.core.search.meter import RunOver
 
 # The work of each stage, in legs flown, is the first number and the second for each impulse.
 _NEAR_LEGS, _WIDE_LEGS = (3_000_000, 150_000), (2_000_000, 100_000)
@@ -42,7 +42,7 @@ _DEGENERATE = ArithmeticError, ValueError  # what orbits that fall straight down
 
 def best_plans(
     course: Course,
-    goal: Goal,
+    goal: Criterion,
     transfer: TwoImpulse | None,
     impulses: int,
     known: Iterable[Itinerary],
@@ -76,7 +76,7 @@ class _Enough(Exception):
 
 
 class _Search:
-    def __init__(self, course: Course, goal: Goal, rng: np.random.Generator) -> None:
+    def __init__(self, course: Course, goal: Criterion, rng: np.random.Generator) -> None:
         self._course, self._goal, self._rng = course, goal, rng
         self._loose = dataclasses.replace(course, target=None)
         self.plans: list[Itinerary] = []
@@ -219,7 +219,7 @@ class _Search:
                 self._loose_record, found = estimate, refiner.improve(found, rounds=3)
             self._add(starts.timed_starts(self._course, self._goal, found.plan))
 
-    def _finish(self, refiner: Refiner, found: Result) -> None:
+    def _finish(self, refiner: Refiner, found: Refined) -> None:
         self.keep(found.plan)
         best = self._best or found.plan
         if (

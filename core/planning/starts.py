@@ -13,9 +13,9 @@ from orbitbench.core.fast.vectors import Vector, norm
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import period
 from orbitbench.core.planning import outlines
+from orbitbench.core.planning.criterion import Criterion
 from orbitbench.core.planning.cutting import one_a_turn, spread, starting
 from orbitbench.core.planning.drifting import drifts_of
-from orbitbench.core.planning.goal import Goal
 from orbitbench.core.planning.outlines import Outline
 from orbitbench.core.problems.rendezvous import schedules
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, fly
@@ -30,18 +30,20 @@ _UNSURE = 0.03  # added to the estimate of a plan that does not yet reach its go
 
 
 class Start(NamedTuple):
-    estimate: float  # see `Goal.estimate`
+    estimate: float  # see `Criterion.estimate`
     plan: Itinerary
     exact: bool  # it reaches the final orbit as it is, and if `timed` the target
     timed: bool  # it is meant for the target, or there is none
 
 
-def _start(goal: Goal, plan: Itinerary, exact: bool, timed: bool, extra_fuel: float = 0.0) -> Start:
+def _start(
+    goal: Criterion, plan: Itinerary, exact: bool, timed: bool, extra_fuel: float = 0.0
+) -> Start:
     estimate = float(goal.estimate(plan.fuel + extra_fuel, plan.seconds))
     return Start(estimate + _UNSURE * (not (exact and timed)), plan, exact, timed)
 
 
-def first_starts(course: Course, goal: Goal, transfer: TwoImpulse | None) -> Iterator[Start]:
+def first_starts(course: Course, goal: Criterion, transfer: TwoImpulse | None) -> Iterator[Start]:
     """The closed forms, in parts and in bursts. One of them always keeps to every rule."""
     if transfer is None:
         shapes = list(outlines.staying(course))
@@ -57,7 +59,7 @@ def first_starts(course: Course, goal: Goal, transfer: TwoImpulse | None) -> Ite
             yield from _starts_of(course, goal, outline)
 
 
-def _radii(course: Course, goal: Goal, line: Vector) -> set[float]:
+def _radii(course: Course, goal: Criterion, line: Vector) -> set[float]:
     """How far out to go: the most promising, the best within the cap, and as far as the cap demands."""
     sizes = [orbit.a * (1.0 + orbit.e) for orbit in (course.initial, course.final)]
     grid = np.geomspace(1.0001 * min(sizes), _FARTHEST * max(sizes), _RADII)
@@ -81,7 +83,7 @@ def _radii(course: Course, goal: Goal, line: Vector) -> set[float]:
     return set(map(float, chosen))
 
 
-def _starts_of(course: Course, goal: Goal, outline: Outline) -> Iterator[Start]:
+def _starts_of(course: Course, goal: Criterion, outline: Outline) -> Iterator[Start]:
     untargeted = course.target is None
     if (plan := one_a_turn(course, outline)) is not None:
         yield _start(goal, plan, True, untargeted)
@@ -106,7 +108,7 @@ def _starts_of(course: Course, goal: Goal, outline: Outline) -> Iterator[Start]:
                 )
 
 
-def timed_starts(course: Course, goal: Goal, plan: Itinerary) -> Iterator[Start]:
+def timed_starts(course: Course, goal: Criterion, plan: Itinerary) -> Iterator[Start]:
     """From a plan that reaches the final orbit, ones that meet the target on it."""
     if course.depart is None:
         yield _start(goal, phasing.exactly_timed(course, plan, goal.xi), True, True)
@@ -128,7 +130,7 @@ def timed_starts(course: Course, goal: Goal, plan: Itinerary) -> Iterator[Start]
         yield from _near_misses(course, goal, plan)
 
 
-def _near_misses(course: Course, goal: Goal, plan: Itinerary) -> Iterator[Start]:
+def _near_misses(course: Course, goal: Criterion, plan: Itinerary) -> Iterator[Start]:
     """With idle revolutions that leave the target a little ahead or behind, for the optimiser to mend."""
     turn, speed = period(MU_EARTH, course.final.a), math.sqrt(MU_EARTH / course.final.a)
     idle = phasing.with_idle_revolutions(course, plan, goal.xi)
@@ -138,7 +140,7 @@ def _near_misses(course: Course, goal: Goal, plan: Itinerary) -> Iterator[Start]
 
 
 def random_starts(
-    course: Course, goal: Goal, best: Itinerary | None, rng: np.random.Generator
+    course: Course, goal: Criterion, best: Itinerary | None, rng: np.random.Generator
 ) -> Iterator[Start]:
     """The best of some random Lambert arcs, and the best plan so far with a revolution more or fewer."""
     turn = period(MU_EARTH, max(course.initial.a, course.final.a))

@@ -1,6 +1,6 @@
 """The problem families."""
 
-from orbitbench.core.family import Family
+from orbitbench.core.model.family import Family
 from orbitbench.core.problems.apse_rotation import ApseRotation
 from orbitbench.core.problems.delivery import Delivery
 from orbitbench.core.problems.finite_burn import FiniteBurn

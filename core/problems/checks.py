@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import orbit_vectors, state_on
-from orbitbench.core.family import Row
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Row
+from orbitbench.core.orbits.burns import orbit_vectors, state_on
 from orbitbench.core.orbits.elements import Orbit
 
 NOISE = 1e-12  # an eccentricity, or the sine of an inclination, that has no direction

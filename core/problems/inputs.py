@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from orbitbench.core.family import Settings
+from orbitbench.core.model.family import Settings
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.orbits.elements import Orbit
 

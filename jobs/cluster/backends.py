@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import psutil
 from distributed import Client
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.backend import Pool, own_scheduler
 from orbitbench.jobs.cluster import tls
 from orbitbench.jobs.cluster.scripts import Site

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from orbitbench.core.family import Settings
+from orbitbench.core.model.family import Settings
 
 SITE_DEFAULT = "default"  # as `driver_memory`: ask for none
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from orbitbench.campaign import problem
-from orbitbench.core import searching
 from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.model.problem import Budget
 from orbitbench.core.orbits import Orbit
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
-from orbitbench.core.problem import Budget
 from orbitbench.core.problems.apse_rotation import ApseRotation
 from orbitbench.core.problems.apse_rotation.flight import fly_all
+from orbitbench.core.search.run import search as search_run
 from support import search
 
 FAMILY = ApseRotation()
@@ -67,7 +67,7 @@ def test_with_a_relative_target_an_idle_engine_misses_by_the_whole_rotation():
 
 def test_mmg_eda_flies_the_example():
     subject, eda = problem("apse-rotation", "example"), ALGORITHMS["mmg-eda"]
-    tallies = searching.search(subject, eda, eda.parameters().plain(), Budget(100, 50), (0, 1))
+    tallies = search_run(subject, eda, eda.parameters().plain(), Budget(100, 50), (0, 1))
     x = np.concatenate([tally.x for tally in tallies])
     flight = FAMILY.refly(EXAMPLE, subject, x)
     assert (len(tallies), flight.faults) == (100, [])

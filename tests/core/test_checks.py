@@ -7,8 +7,8 @@ import pytest
 
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.burns import Burn, flight_faults
 from orbitbench.core.orbits import MU_EARTH
+from orbitbench.core.orbits.burns import Burn, flight_faults
 from orbitbench.core.problems.delivery import Delivery
 from orbitbench.core.problems.delivery import family as delivery_family
 from orbitbench.core.problems.delivery.problem import DeliveryProblem

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from orbitbench.campaign import optimise, problem, report, run, show, verify
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.problems.gtop import Gtop, check
 from orbitbench.core.problems.gtop.bodies import AU
 from orbitbench.core.problems.gtop.check_physics import arrives

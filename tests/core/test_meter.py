@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.fronts import Front, thin
-from orbitbench.core.meter import Meter, RunOver
-from orbitbench.core.problem import Budget, Evaluation, Problem
+from orbitbench.core.model.problem import Budget, Evaluation, Problem
+from orbitbench.core.search.fronts import Front, thin
+from orbitbench.core.search.meter import Meter, RunOver
 from support import Bowl, rendezvous, search
 
 
@@ -211,7 +211,7 @@ def test_a_gradient_beside_the_edge_of_the_model_is_flat_there():
 
 def test_the_time_inside_the_objective_adds_up(monkeypatch):
     monkeypatch.setattr(
-        "orbitbench.core.meter.search_clock", iter([10.0, 12.0, 20.0, 23.0]).__next__
+        "orbitbench.core.search.meter.search_clock", iter([10.0, 12.0, 20.0, 23.0]).__next__
     )
     assert after([1, 0], [2, 0]).evaluation_seconds == 5
 

@@ -4,8 +4,8 @@ import pytest
 from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
+from orbitbench.core.search.meter import Meter
 from support import search
 
 GENERAL = {name: each for name, each in (ALGORITHMS | PEERS).items() if each.needs is None}

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from orbitbench.campaign.verification.snapshots import snapshot_faults
-from orbitbench.core.problem import Evaluation
-from orbitbench.core.tally import Tally, snapshot_counts
+from orbitbench.core.model.problem import Evaluation
+from orbitbench.core.search.tally import Tally, snapshot_counts
 
 
 def tally_of(points, violation, batch):

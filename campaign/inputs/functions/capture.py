@@ -12,7 +12,7 @@ from typing import Any
 from orbitbench.campaign.inputs.functions.definitions import Unstorable, require_current
 from orbitbench.campaign.inputs.functions.places import import_path, is_library, own_root
 from orbitbench.campaign.inputs.functions.writer import NameTaken, Writer
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.own_code import FILE_MODULE, file_of, imports_of, read_source
 from orbitbench.jobs.spec import Code, Source
 

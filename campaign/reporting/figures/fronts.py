@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.figures.subject import Subject
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fronts import thin
+from orbitbench.core.search.fronts import thin
 
 REFERENCE: canvas.Style = {"color": "#cccccc", "marker": "o", "linestyle": "", "markersize": 6}
 _MARKS = 12  # on a front: enough to know it by, and few enough to see the others

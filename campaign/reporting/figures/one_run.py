@@ -12,7 +12,7 @@ from orbitbench.campaign.reporting import canvas, trajectory
 from orbitbench.campaign.reporting.figures.fronts import in_drawn_units, set_front_axes
 from orbitbench.campaign.reporting.solution import require_writable
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 
 if TYPE_CHECKING:
     from orbitbench.campaign.reporting.stored_run import StoredRun

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis
 from orbitbench.campaign.reporting import canvas
-from orbitbench.core.errors import listed
+from orbitbench.core.model.errors import listed
 
 MOST_ROWS, MOST_CURVES, MOST_PANELS = 40, 24, 9
 _NAMED = 8

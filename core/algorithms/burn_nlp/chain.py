@@ -8,9 +8,9 @@ import numpy as np
 
 from orbitbench.core.algorithms.burn_nlp import nodes, sweeps
 from orbitbench.core.algorithms.burn_nlp.nodes import CLOCK, SIZE, STATES, SWEEP, WAIT
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import Vector, as_vector, dot, norm
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import (
     anomaly_towards,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbitbench.core.algorithms.burn_nlp import phasing
-from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refiner, Result
+from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refined, Refiner
 from orbitbench.core.fast.vectors import norm
 from orbitbench.core.problems.rendezvous import schedules
 from orbitbench.core.problems.rendezvous.course import Itinerary
@@ -70,7 +70,7 @@ class Planner:
                 break
         return first + 1, second + 1
 
-    def _burst(self, transfer: TwoImpulse, passes: Passes, least: float = 0.0) -> Result | None:
+    def _burst(self, transfer: TwoImpulse, passes: Passes, least: float = 0.0) -> Refined | None:
         starts = (
             schedules.bursts(self._course, transfer, passes, s)
             for s in schedules.SPARES
@@ -79,8 +79,8 @@ class Planner:
         return next(filter(None, (self._loose.refine(start, ROUGH) for start in starts)), None)
 
     def _climb(
-        self, transfer: TwoImpulse, passes: Passes, first: Result | None = None
-    ) -> Result | None:
+        self, transfer: TwoImpulse, passes: Passes, first: Refined | None = None
+    ) -> Refined | None:
         """Change the passes of one impulse at a time, for as long as that helps."""
         most = [
             math.ceil(norm(dv) / self._course.limit) for dv in (transfer.first, transfer.second)
@@ -102,7 +102,7 @@ class Planner:
             if passes == before:
                 return tried[passes]
 
-    def _gamble(self, transfers: list[TwoImpulse]) -> Result | None:
+    def _gamble(self, transfers: list[TwoImpulse]) -> Refined | None:
         """A known transfer or a random one, in a number of passes near the guess."""
         rng, course = self._rng, self._course
         transfer: TwoImpulse | None = transfers[min(rng.geometric(0.5), len(transfers)) - 1]
@@ -119,7 +119,7 @@ class Planner:
             transfer, (int(first), int(second)), float(rng.choice(schedules.SPARES[:2]))
         )
 
-    def _develop(self, found: Result | None) -> Iterator[Itinerary]:
+    def _develop(self, found: Refined | None) -> Iterator[Itinerary]:
         """Improve a plan that reaches the final orbit, and then time it for the target."""
         aimed = self._aimed
         bar = self._record if aimed.course.target is None else self._aimed_record

@@ -34,7 +34,7 @@ _PUNCTUALITY, _HASTE = 1e-6, 10.0
 _MENDABLE = 1.3  # times the deadline
 
 
-class Result(NamedTuple):
+class Refined(NamedTuple):
     cost: float
     plan: Itinerary
     openings: list[tuple[float, float, Vector]]  # see `Chain.openings`
@@ -63,7 +63,7 @@ class Refiner:
             return _OVER_CAP + plan.fuel
         return _TIE_BREAK * plan.fuel + self.xi * plan.seconds
 
-    def refine(self, plan: Itinerary | None, barriers: tuple[float, float]) -> Result | None:
+    def refine(self, plan: Itinerary | None, barriers: tuple[float, float]) -> Refined | None:
         """The same number of burns, at their best. None if they cannot reach the goal."""
         if plan is None:
             return None
@@ -83,7 +83,7 @@ class Refiner:
 
     def _in_time(
         self, plan: Itinerary, barriers: tuple[float, float], deadline: float
-    ) -> Result | None:
+    ) -> Refined | None:
         """A plan that is too late for the optimiser to mend at once is first made as fast as it can be."""
         fuel = max(plan.fuel, 1e-6)
         capped = self._chain(
@@ -107,7 +107,7 @@ class Refiner:
 
     def _solved(
         self, chain: Chain, plan: Itinerary, barriers: tuple[float, float]
-    ) -> Result | None:
+    ) -> Refined | None:
         controls = chain.controls_of(plan)
         best = minimise(chain, controls, chain.bounds(len(controls), True), barriers)
         if best is None:
@@ -120,9 +120,9 @@ class Refiner:
             plan = chain.plan_of(best.states, best.controls)
         if not self.admits(plan):
             return None
-        return Result(self.cost_of(plan), plan, chain.openings(best.states, best.costates))
+        return Refined(self.cost_of(plan), plan, chain.openings(best.states, best.costates))
 
-    def improve(self, result: Result, rounds: int) -> Result:
+    def improve(self, result: Refined, rounds: int) -> Refined:
         """Try edits to the list of burns, and keep each that lowers the cost."""
         for _ in range(rounds):
             before = result
@@ -139,7 +139,7 @@ class Refiner:
                 break
         return result
 
-    def finish(self, result: Result) -> Result:
+    def finish(self, result: Refined) -> Refined:
         """To full precision, and without idle burns."""
         for _ in range(3):
             result = self.refine(result.plan, FINAL) or result
@@ -161,18 +161,18 @@ class Refiner:
             return Itinerary(math.nan, burns)  # a chain finds a free start from the first burn
         return flown
 
-    def _grown(self, result: Result) -> list[Impulses]:
+    def _grown(self, result: Refined) -> list[Impulses]:
         """With new burns wherever the primer vector says that they pay."""
         size = _SEED * max(burn.size for burn in result.plan.burns)
         new = [(t, scale(size, way)) for gain, t, way in result.openings if gain > _WORTHWHILE]
         return [sorted(impulses_of(result.plan) + new)] if new else []
 
-    def _pruned(self, result: Result) -> list[Impulses]:
+    def _pruned(self, result: Refined) -> list[Impulses]:
         least = _IDLE * max(burn.size for burn in result.plan.burns)
         kept = [(t, dv) for t, dv in impulses_of(result.plan) if norm(dv) > least]
         return [kept] if 0 < len(kept) < len(result.plan.burns) else []
 
-    def _widened(self, result: Result) -> list[Impulses]:
+    def _widened(self, result: Refined) -> list[Impulses]:
         """With one more burn before a first one at the limit, or after a last one."""
         impulses, gap, edits = impulses_of(result.plan), spacing(self.course), []
         for (t, dv), side in (impulses[0], -1.0), (impulses[-1], 1.0):
@@ -180,7 +180,7 @@ class Refiner:
                 edits.append(sorted([*impulses, (t + side * gap, scale(_SEED, dv))]))
         return edits
 
-    def _trimmed(self, result: Result) -> list[Impulses]:
+    def _trimmed(self, result: Refined) -> list[Impulses]:
         """Without the first burn or the last, if the others have room for its work."""
         impulses = impulses_of(result.plan)
         room = (len(impulses) - 1) * self.course.limit - result.plan.fuel

@@ -5,17 +5,17 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.algorithm import Allowance
 from orbitbench.core.algorithms.cube import Cube
-from orbitbench.core.algorithms.retry.attempts import BEST, SCORE, SIZE, Attempts, Plan
+from orbitbench.core.algorithms.retry.archive import LEAST_TO_CROSS, Archive
+from orbitbench.core.algorithms.retry.attempts import BEST, SCORE, SIZE, Attempts, Region
 from orbitbench.core.algorithms.retry.cma import strategy_for
 from orbitbench.core.algorithms.retry.generation import advance, trials_in
 from orbitbench.core.algorithms.retry.scores import outcomes_of, score_of
-from orbitbench.core.algorithms.retry.store import LEAST_TO_CROSS, Store
-from orbitbench.core.family import Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.random import draw_key
-from orbitbench.core.meter import Meter
+from orbitbench.core.model.family import Share
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter
 
 
 def retry_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
@@ -36,29 +36,29 @@ def retry(
 ) -> None:
     """Coordinated retry: many attempts of differential evolution and CMA-ES, for large budgets."""
     n, cube, bounds = problem.dimension, Cube(problem), np.array([problem.lower, problem.upper])
-    store, attempts = Store(n, store_size, store_distance), Attempts.empty(side_by_side, n)
+    archive, attempts = Archive(n, store_size, store_distance), Attempts.empty(side_by_side, n)
     strategy, to_beat, finished = strategy_for(n), np.empty(side_by_side), 0
 
     def begin(place: int) -> None:
-        if len(store.scores) < LEAST_TO_CROSS or rng.random() < fresh_share:
+        if len(archive.scores) < LEAST_TO_CROSS or rng.random() < fresh_share:
             step, start = np.full(n, rng.uniform(0.05, 0.1)), cube.of(problem.sample(rng, SIZE))
-            plan = Plan(np.zeros(n), np.ones(n), step, start, np.inf)
+            region = Region(np.zeros(n), np.ones(n), step, start, np.inf)
         else:
-            plan = store.crossing(rng)
+            region = archive.crossing(rng)
         evaluations = first_evaluations * min(most_growth, 1 + finished // growth_interval)
-        attempts.begin(place, plan, evaluations // SIZE, store.record, rng)
-        to_beat[place] = plan.to_beat
+        attempts.begin(place, region, evaluations // SIZE, archive.record, rng)
+        to_beat[place] = region.to_beat
 
     start = problem.start()
     scores = [score_of(*outcome) for outcome in _evaluate(problem, start).T]
-    store.add(cube.of(start[np.argmin(scores)]), min(scores))
+    archive.add(cube.of(start[np.argmin(scores)]), min(scores))
     for place in range(side_by_side):
         begin(place)
     while True:
         outcomes = _evaluate(problem, trials_in(bounds, attempts.trials).T)
         for place in advance(attempts, outcomes, strategy, draw_key(rng)):
             if (score := attempts.values[place, SCORE]) < to_beat[place]:
-                store.add(attempts.vectors[place, BEST], score)
+                archive.add(attempts.vectors[place, BEST], score)
             finished += 1
             begin(place)
 

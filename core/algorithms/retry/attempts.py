@@ -23,7 +23,7 @@ AGE, SWITCH, END = range(3)  # `counts`: generations so far, those of evolution,
 SCORE, WEIGHT, BAR, RECORD, MARK, SCALE, SIGMA = range(7)
 
 
-class Plan(NamedTuple):
+class Region(NamedTuple):
     """Where an attempt searches."""
 
     low: Array
@@ -56,16 +56,16 @@ class Attempts(NamedTuple):
         return cls(trials, parents, outcomes, normals, covariance, factor, vectors, counts, values)
 
     def begin(
-        self, place: int, plan: Plan, generations: int, record: float, rng: np.random.Generator
+        self, place: int, region: Region, generations: int, record: float, rng: np.random.Generator
     ) -> None:
         """Attempts differ in their settings, since no one choice suits every problem."""
-        self.trials[place] = plan.start.T
+        self.trials[place] = region.start.T
         self.outcomes[place] = np.inf
-        self.vectors[place, [LOW, HIGH, STEP]] = plan.low, plan.high, plan.step
+        self.vectors[place, [LOW, HIGH, STEP]] = region.low, region.high, region.step
         self.counts[place] = 0, max(1, round(generations * rng.uniform(0.4, 0.8))), generations
         values = self.values[place]
         values[SCORE], values[RECORD], values[MARK] = np.inf, record, -np.inf
-        values[BAR] = plan.to_beat if plan.to_beat < np.inf else record
+        values[BAR] = region.to_beat if region.to_beat < np.inf else record
         values[WEIGHT], values[SCALE] = -(10.0 ** rng.uniform(0.0, 3.0)), rng.uniform(0.35, 0.5)
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.burns import integrate
-from orbitbench.core.family import Reflight, Row
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.orbits.burns import integrate
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.problems.apse_rotation import check_forces
 from orbitbench.core.problems.checks import Elements, derived_faults, wrapped

@@ -7,12 +7,12 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.family import Family, Reflight, Row, Settings
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Family, Reflight, Row, Settings
+from orbitbench.core.model.traits import Traits
 from orbitbench.core.problems.apse_rotation import check
 from orbitbench.core.problems.apse_rotation.mission import Rotation, RotationRanges, draw_rotation
 from orbitbench.core.problems.apse_rotation.problem import TARGET, Options, Revolution
-from orbitbench.core.traits import Traits
 
 Force = Literal["drag", "j2", "moon", "sunlight"]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from orbitbench.core.family import NonNegative, Positive, Settings, Span
+from orbitbench.core.model.family import NonNegative, Positive, Settings, Span
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.problems.inputs import Angle, OneOrbit
 

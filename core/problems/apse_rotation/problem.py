@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from orbitbench.core.burns import integrate, state_on
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.sketch import Panel, Sketch, arc_points
+from orbitbench.core.orbits.burns import integrate, state_on
 from orbitbench.core.orbits.constants import MU_EARTH, STANDARD_GRAVITY
 from orbitbench.core.orbits.elements import Orbit, period
-from orbitbench.core.problem import Evaluation, Problem
 from orbitbench.core.problems.apse_rotation import flight
 from orbitbench.core.problems.apse_rotation.mission import Rotation
-from orbitbench.core.sketch import Panel, Sketch, arc_points
 
 TARGET = 1.0
 TOLERANCES = np.array([1.0, 1e-3, math.radians(0.01)])  # σ of a, e and ω

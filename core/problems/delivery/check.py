@@ -10,7 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitbench.core.burns import (
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.orbits.burns import (
     TOLERANCE,
     Burn,
     flight_faults,
@@ -19,8 +21,6 @@ from orbitbench.core.burns import (
     orbit_miss,
     stated_orbit,
 )
-from orbitbench.core.family import Reflight, Row
-from orbitbench.core.fast.jit import Array
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.orbits.elements import Orbit
 

@@ -6,14 +6,22 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, NonNegative, Positive, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import (
+    Family,
+    NonNegative,
+    Positive,
+    Reflight,
+    Row,
+    Settings,
+    Share,
+)
+from orbitbench.core.model.problem import Tour
 from orbitbench.core.orbits.constants import EARTH_RADIUS, STANDARD_GRAVITY
-from orbitbench.core.problem import Tour
 from orbitbench.core.problems.delivery import check
 from orbitbench.core.problems.delivery.legs import Stage
-from orbitbench.core.problems.delivery.manifest import Manifest, Payload, papers_payloads
+from orbitbench.core.problems.delivery.manifest import Payload, Payloads, papers_payloads
 from orbitbench.core.problems.delivery.problem import DeliveryProblem
 from orbitbench.core.problems.inputs import OneOrbit
 
@@ -23,7 +31,7 @@ _FUEL = 2500.0
 
 class Delivery(Family):
     summary = "An upper stage drops payloads into their orbits: the order and every leg"
-    Inputs = Manifest
+    Inputs = Payloads
     Part = Payload
     structure = Tour
     figures: ClassVar = {
@@ -64,14 +72,14 @@ class Delivery(Family):
         first = first if self.first_payload is None else str(self.first_payload)
         names, payloads = list(parts), list(parts.values())
         try:
-            return Manifest(
+            return Payloads(
                 names=names, payloads=payloads, fuel_kg=self.fuel_kg or fuel, first_payload=first
             )
         except ValidationError as error:
             raise InputError(str(error.errors()[0]["ctx"]["error"])) from None
 
     def build(self, instance: Row) -> DeliveryProblem:
-        manifest = Manifest.of(instance)
+        manifest = Payloads.of(instance)
         first = manifest.first_payload
         stage = Stage(
             self.dry_mass_kg

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from orbitbench.core.family import NonNegative, Positive, Settings
+from orbitbench.core.model.family import NonNegative, Positive, Settings
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.problems.inputs import Angle, OneOrbit
 
@@ -30,7 +30,7 @@ class Payload(OneOrbit):
     phase_deg: Angle = 0.0  # mean anomaly of its slot, among the payloads that share its orbit
 
 
-class Manifest(Settings):
+class Payloads(Settings):
     names: Annotated[list[str], Field(min_length=1)]
     payloads: list[Payload]
     fuel_kg: Positive

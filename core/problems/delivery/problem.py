@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector, cross, dot, norm
+from orbitbench.core.model.problem import Evaluation, Problem, Tour
+from orbitbench.core.model.sketch import Panel, Sketch, arc_points, element_panels, path_of
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.orbits.elements import Frame, Orbit, anomaly_towards, frame_of
-from orbitbench.core.problem import Evaluation, Problem, Tour
 from orbitbench.core.problems.delivery import legs
-from orbitbench.core.problems.delivery.manifest import Manifest
-from orbitbench.core.sketch import Panel, Sketch, arc_points, element_panels, path_of
+from orbitbench.core.problems.delivery.manifest import Payloads
 
 _LEAST_DISTANCE = 1e-3  # km/s
 
@@ -29,7 +29,7 @@ class DeliveryProblem(Problem):
     objectives = 2
 
     def __init__(
-        self, manifest: Manifest, disposal: Orbit, stage: legs.Stage, uniform_share: float
+        self, manifest: Payloads, disposal: Orbit, stage: legs.Stage, uniform_share: float
     ) -> None:
         self._uniform_share = uniform_share
         self.manifest, self.stage, payloads = manifest, stage, manifest.payloads

@@ -13,9 +13,9 @@ import numpy as np
 import scipy
 from numpy.polynomial import polynomial
 
-from orbitbench.core.burns import integrate
-from orbitbench.core.family import Reflight, Row
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.orbits.burns import integrate
 from orbitbench.core.problems.checks import NOISE, Elements, derived_faults, wrapped
 
 _MU, _G0 = 398600.0, 9.80665  # km³/s², m/s²

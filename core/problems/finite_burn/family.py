@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, Reflight, Row, Settings
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Family, Reflight, Row, Settings
+from orbitbench.core.model.traits import Traits
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
 from orbitbench.core.problems.finite_burn import check
 from orbitbench.core.problems.finite_burn.mission import BurnMission, intersection
 from orbitbench.core.problems.finite_burn.problem import TARGET, FiniteBurnProblem
 from orbitbench.core.problems.inputs import OrbitPair
-from orbitbench.core.traits import Traits
 
 _TABLE_1 = (20000, 0.1, 20, 60, 40, 25000, 0.4, 30, 27.2, 64)
 _BALANCES = (0.01, 0.1, 10, 100)

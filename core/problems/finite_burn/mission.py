@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Positive
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Positive
 from orbitbench.core.orbits.elements import Orbit, state_at
 from orbitbench.core.problems.finite_burn.flight import MU, TOLERANCES
 from orbitbench.core.problems.inputs import Angle, OrbitPair

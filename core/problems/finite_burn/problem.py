@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from orbitbench.core.burns import integrate, state_on
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.sketch import Panel, Sketch, arc_points
+from orbitbench.core.orbits.burns import integrate, state_on
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
 from orbitbench.core.orbits.elements import osculating
-from orbitbench.core.problem import Evaluation, Problem
 from orbitbench.core.problems.finite_burn import flight
 from orbitbench.core.problems.finite_burn.flight import MU
 from orbitbench.core.problems.finite_burn.mission import BurnMission
-from orbitbench.core.sketch import Panel, Sketch, arc_points
 
 TARGET = 1.0
 _ANGLE_POINTS, _ANGLE_REACH, _WINDOW = 50, math.radians(30.0), math.radians(5.0)

@@ -14,12 +14,12 @@ import numpy as np
 import scipy
 from numpy.linalg import norm
 
-from orbitbench.core.burns import (
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Reflight
+from orbitbench.core.orbits.burns import (
     TOLERANCE,
     orbit_vectors,
 )
-from orbitbench.core.family import Reflight
-from orbitbench.core.fast.jit import Array
 from orbitbench.core.problems.gtop.bodies import AU, BODIES, MU_SUN, Body
 from orbitbench.core.problems.gtop.check_physics import (
     arrives,

@@ -7,9 +7,9 @@ import scipy
 from numpy.linalg import norm
 from numpy.polynomial.polynomial import polyval
 
-from orbitbench.core.burns import TOLERANCE, Burn, flight_faults, state_on, stated_orbit
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import ZERO, as_vector
+from orbitbench.core.orbits.burns import TOLERANCE, Burn, flight_faults, state_on, stated_orbit
 from orbitbench.core.problems.gtop.bodies import AU, MU_SUN, Body
 
 _RADIUS_SLACK = 2e-8  # times μ: GTOP stops short of a powered fly-by's exact pericentre

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, NonNegative, Reflight, Row, Settings
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Family, NonNegative, Reflight, Row, Settings
+from orbitbench.core.model.traits import Traits
 from orbitbench.core.problems.gtop import check
 from orbitbench.core.problems.gtop.missions import MISSIONS, Mission, without_time_limit
 from orbitbench.core.problems.gtop.problem import GtopProblem
-from orbitbench.core.traits import Traits
 
 
 class MissionName(Settings):

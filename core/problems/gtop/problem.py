@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Evaluation, Problem, by_variable
+from orbitbench.core.model.problem import Evaluation, Problem, by_variable
+from orbitbench.core.model.sketch import Sketch
 from orbitbench.core.problems.gtop.flight import LOG_WIDTH, fly
 from orbitbench.core.problems.gtop.missions import CHOSEN, IMPACT, Mission
 from orbitbench.core.problems.gtop.tour import Event, events_of, sketch_of
-from orbitbench.core.sketch import Sketch
 
 _NO_LOG = np.empty((0, LOG_WIDTH))
 

@@ -6,17 +6,17 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.lanes import Rows
 from orbitbench.core.fast.vectors import Vector, norm, subtract
+from orbitbench.core.model.sketch import Sketch, arc_points, path_of
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.elements import Orbit, osculating
 from orbitbench.core.orbits.kepler import coast
 from orbitbench.core.problems.gtop import rows
 from orbitbench.core.problems.gtop.bodies import AU, BODIES, DAY, MU_SUN
 from orbitbench.core.problems.gtop.missions import ESCAPE, FIRST_TIME, IMPACT, Mission
 from orbitbench.core.problems.gtop.objectives import FINAL_ORBITS, days_to_escape, insertion
-from orbitbench.core.sketch import Sketch, arc_points, path_of
 
 _SUN_RADIUS = 695700.0
 _CLOSE_UP = 2.0 * AU

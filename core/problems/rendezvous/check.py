@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.burns import Burn, flight_faults, state_on, stated_orbit
-from orbitbench.core.family import Reflight, Row
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.orbits.burns import Burn, flight_faults, state_on, stated_orbit
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, faults_of
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import (
+from orbitbench.core.fast.vectors import Vector, add
+from orbitbench.core.orbits.burns import (
     TOLERANCE,
     Burn,
     flight_faults,
@@ -16,7 +17,6 @@ from orbitbench.core.burns import (
     orbit_miss,
     state_on,
 )
-from orbitbench.core.fast.vectors import Vector, add
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import Orbit, mean_anomaly, period, state_at
 from orbitbench.core.orbits.kepler import coast

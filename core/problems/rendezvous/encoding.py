@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import ZERO, add
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import (
     Orbit,

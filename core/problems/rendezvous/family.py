@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import Family, NonNegative, Reflight, Row, Settings, Share
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import Family, NonNegative, Reflight, Row, Settings, Share
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.problems.inputs import Angle
 from orbitbench.core.problems.rendezvous import check
@@ -21,7 +21,7 @@ from orbitbench.core.problems.rendezvous.mission import (
     draw_mission,
     mission_of,
 )
-from orbitbench.core.problems.rendezvous.problem import Brief, RendezvousProblem
+from orbitbench.core.problems.rendezvous.problem import RendezvousProblem, RendezvousStructure
 from orbitbench.core.problems.rendezvous.split import falls_straight_down, part_counts
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse, best_two_impulse
 
@@ -38,7 +38,7 @@ class Rendezvous(Family):
     front_names = "dv_kms", "time_s"
     has_reference = has_baseline = has_best_known = penalised = True
     incidental = "uniform_share", "start_spread", "start_with_baselines"
-    structure = Brief
+    structure = RendezvousStructure
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 
     uniform_share: Share = 0.5

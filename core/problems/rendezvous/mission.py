@@ -6,8 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from orbitbench.core.errors import InputError
-from orbitbench.core.family import NonNegative, Positive, Settings, Span
+from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import NonNegative, Positive, Settings, Span
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.problems.inputs import Angle, OrbitPair
 from orbitbench.core.problems.rendezvous.split import part_counts

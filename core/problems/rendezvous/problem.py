@@ -7,14 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import add, subtract
+from orbitbench.core.model.problem import (
+    Evaluation,
+    Problem,
+    Slope,
+    by_variable,
+    uniform_population,
+)
+from orbitbench.core.model.sketch import Sketch, arc_points, element_panels, path_of
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import coast_time, position, velocity
 from orbitbench.core.orbits.kepler import anomalies_after, lowest_radius
 from orbitbench.core.orbits.lambert import speeds_of, velocities_of
-from orbitbench.core.problem import Evaluation, Problem, Slope, by_variable, uniform_population
 from orbitbench.core.problems.rendezvous import objective, tuning
 from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, Course, Itinerary, violation
 from orbitbench.core.problems.rendezvous.encoding import encodings
@@ -34,13 +41,12 @@ from orbitbench.core.problems.rendezvous.stage import (
 )
 from orbitbench.core.problems.rendezvous.timed_split import timed_split
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
-from orbitbench.core.sketch import Sketch, arc_points, element_panels, path_of
 
 _FULL_SMOOTHING = 0.05  # km/s
 _LAST_REACH = -2
 
 
-class Brief(NamedTuple):
+class RendezvousStructure(NamedTuple):
     """What an algorithm that plans burns is told of the problem."""
 
     course: Course
@@ -89,7 +95,7 @@ class RendezvousProblem(Problem):
         self._ends = np.array([(orbit.a, *orbit[1:]) for orbit in (initial, final)])
         self._model = self._ends, (course.limit, course.gap, course.keep_out), self.zeta
         self.gradient_cost = 3 if course.target is None else 4
-        self.structure = Brief(
+        self.structure = RendezvousStructure(
             course, transfer, self.xi, self.stages, self.split_x, self.encode, self.bursts
         )
 
@@ -137,7 +143,7 @@ class RendezvousProblem(Problem):
             return Evaluation(result.tradeoff, result.violation)
         return result
 
-    def _evaluate_under(self, population: Array, ceilings: Array) -> Evaluation:
+    def _evaluate_with_cutoff(self, population: Array, ceilings: Array) -> Evaluation:
         course = self.course
         # A program may have put its own `evaluate` in place of ours, and must then see every point.
         replaced = getattr(self.evaluate, "__func__", None) is not RendezvousProblem.evaluate

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import (
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.orbits.burns import (
     TOLERANCE,
     Burn,
     flight_faults,
@@ -21,8 +23,6 @@ from orbitbench.core.burns import (
     state_on,
     stated_orbit,
 )
-from orbitbench.core.family import Reflight, Row
-from orbitbench.core.fast.jit import Array
 
 _DIP = 1e-6  # km that an arc may go under the starting circle
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from orbitbench.core.family import Family, Reflight, Row, Settings
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Family, Reflight, Row, Settings
 from orbitbench.core.problems.transfer import check
 from orbitbench.core.problems.transfer.cases import BUDGETS, case_of
 from orbitbench.core.problems.transfer.problem import TransferProblem

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import combine, scale
+from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.sketch import Sketch, arc_points, path_of
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.elements import Orbit
-from orbitbench.core.problem import Evaluation, Problem
 from orbitbench.core.problems.transfer import forms
 from orbitbench.core.problems.transfer.cases import Case, lambert_bounds, propagation_bounds
-from orbitbench.core.sketch import Sketch, arc_points, path_of
 
 
 class TransferProblem(Problem):

@@ -11,8 +11,8 @@ from orbitbench.campaign import InputError, export, problem, report, run
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.settings import ScoreSettings
 from orbitbench.campaign.reporting.printed import printed_comparison
+from orbitbench.core.model.traits import Traits
 from orbitbench.core.problems import FAMILIES
-from orbitbench.core.traits import Traits
 from support import campaign_file, cli, stored, stored_here
 from synthetic import FAILED, Infeasible, results_of
 

@@ -7,12 +7,12 @@ import pytest
 
 from orbitbench.campaign import ExecutionError, InputError, problem, solve
 from orbitbench.campaign.commands import solve as solving
-from orbitbench.core.burns import state_on, stated_orbit
 from orbitbench.core.orbits import MU_EARTH
+from orbitbench.core.orbits.burns import state_on, stated_orbit
 from orbitbench.core.planning import outlines
+from orbitbench.core.planning.criterion import least_fuel
 from orbitbench.core.planning.cutting import one_a_turn
 from orbitbench.core.planning.drifting import drifts_of
-from orbitbench.core.planning.goal import least_fuel
 from orbitbench.core.problems.rendezvous.course import Course, faults_of, violation
 from support import cli, integrate
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from orbitbench.campaign import ExecutionError, InputError, run, solve, verify
-from orbitbench.core.burns import orbit_miss, state_on
 from orbitbench.core.orbits import MU_EARTH, Orbit
+from orbitbench.core.orbits.burns import orbit_miss, state_on
 from support import DATA, campaign_file, cli, integrate, missions, stored
 
 EXAMPLE = (11300, 0.2, 40, 275, 280), (32600, 0.5, 50, 270, 265)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from orbitbench.campaign import InputError
 from orbitbench.campaign.inputs.numerals import parse_number
 from orbitbench.campaign.inputs.sheets import read_rows
-from orbitbench.core.family import Settings
+from orbitbench.core.model.family import Settings
 from orbitbench.core.problems.delivery.manifest import Payload
 from orbitbench.core.problems.rendezvous.mission import Mission
 from support import DATA, missions

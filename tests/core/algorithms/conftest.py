@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orbitbench.core.meter import Meter, RunOver
-from orbitbench.core.problem import Budget, Evaluation, Problem, Slope
+from orbitbench.core.model.problem import Budget, Evaluation, Problem, Slope
+from orbitbench.core.search.meter import Meter, RunOver
 
 
 class Scripted(Problem):

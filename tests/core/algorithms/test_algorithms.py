@@ -7,8 +7,8 @@ import pytest
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.lbfgs import Descents
 from orbitbench.core.algorithms.particles import Particles, adapted_inertia
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Budget, Evaluation, Slope
+from orbitbench.core.model.problem import Budget, Evaluation, Slope
+from orbitbench.core.search.meter import Meter
 from support import ROOT, Bowl, rendezvous, search
 
 SINGLE = ["hsaea", "saea-1", "saea-2", "pso", "ga", "ica", "fmg-eda", "mmg-eda", "lshade", "retry"]

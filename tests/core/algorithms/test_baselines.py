@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from orbitbench.campaign import optimise, problem
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
+from orbitbench.core.search.meter import Meter
 from support import rendezvous
 
 

@@ -96,7 +96,7 @@ def test_a_cell_leads_in_inverse_proportion_to_its_crowd(scripted, spy):
 def test_with_nothing_feasible_the_least_violating_leads_and_is_returned(scripted, spy, rng):
     moves = spy(mopso.mopso, "_move")
     subject = scripted([[1], [2], [0]], trade, 9, lambda x: 5 - x[:, 0], objectives=2)
-    found = mopso.fly_swarm(subject.meter, rng, subject.start, 1, mopso.Manners())
+    found = mopso.fly_swarm(subject.meter, rng, subject.start, 1, mopso.MopsoParameters())
     assert moves[0][3].tolist() == [[2]] * 3
     assert (found.x.tolist(), found.objectives.tolist(), found.violation) == ([[2]], [[2, -2]], 3)
 
@@ -107,6 +107,6 @@ def test_a_full_repository_keeps_its_ends_and_drops_the_crowded(scripted, spy, r
 
     spy(mopso.mopso, "_move", leap)
     subject = scripted(np.linspace(-1, 3, 20)[:, np.newaxis], trade, 9, objectives=2)
-    found = mopso.fly_swarm(subject.meter, rng, subject.start, 2, mopso.Manners())
+    found = mopso.fly_swarm(subject.meter, rng, subject.start, 2, mopso.MopsoParameters())
     assert (len(found.x), found.x.min(), found.x.max(), found.violation) == (20, -1, 3, 0)
     assert np.isin(found.x, subject.start).sum() >= 15

@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 import pytest
 
-from orbitbench.core.problem import Tour
+from orbitbench.core.model.problem import Tour
 
 paco = importlib.import_module("orbitbench.core.algorithms.paco")
 DISTANCES = np.array([[8.0, 2, 4, 8], [2, 8, 4, 4], [4, 4, 8, 2], [8, 4, 2, 8]])

@@ -5,7 +5,7 @@ from orbitbench.campaign import problem
 from orbitbench.campaign.commands.list import available
 from orbitbench.core import BoxProblem, Meter
 from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.registry import code_for
 from support import Bowl, search
 

@@ -10,10 +10,10 @@ from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.retry import attempts as state
 from orbitbench.core.algorithms.retry import cma, evolution
-from orbitbench.core.algorithms.retry.attempts import SIZE, Attempts, Plan
+from orbitbench.core.algorithms.retry.archive import Archive
+from orbitbench.core.algorithms.retry.attempts import SIZE, Attempts, Region
 from orbitbench.core.algorithms.retry.generation import _extend, advance
 from orbitbench.core.algorithms.retry.scores import outcomes_of, score_of, sort_places
-from orbitbench.core.algorithms.retry.store import Store
 from support import Bowl, search
 
 RETRY = ALGORITHMS["retry"]
@@ -21,8 +21,8 @@ RETRY = ALGORITHMS["retry"]
 
 def one_attempt(n, generations, switch, rng, to_beat=math.inf, low=0.0, high=1.0):
     attempts, start = Attempts.empty(1, n), rng.uniform(low, high, (SIZE, n))
-    plan = Plan(np.full(n, low), np.full(n, high), np.full(n, 0.1), start, to_beat)
-    attempts.begin(0, plan, generations, -math.inf, rng)
+    region = Region(np.full(n, low), np.full(n, high), np.full(n, 0.1), start, to_beat)
+    attempts.begin(0, region, generations, -math.inf, rng)
     attempts.values[0, state.BAR], attempts.counts[0, state.SWITCH] = to_beat, switch
     return attempts
 
@@ -146,25 +146,25 @@ def test_only_an_attempt_that_gains_on_the_record_gets_more_time(before, record,
 
 
 def test_the_store_keeps_the_best_of_each_neighbourhood():
-    store = Store(1, 3, 0.1)
+    archive = Archive(1, 3, 0.1)
     for x, score in (0.5, 5), (0.55, 6), (0.65, 7), (0.9, 9), (0.1, 8), (0.3, 10), (0.58, 4):
-        store.add(np.array([x]), score)
-    assert store.points.ravel().tolist() == [0.58, 0.1]
-    assert store.scores.tolist() == [4, 8]
+        archive.add(np.array([x]), score)
+    assert archive.points.ravel().tolist() == [0.58, 0.1]
+    assert archive.scores.tolist() == [4, 8]
 
 
 def test_a_crossing_is_narrow_where_its_parents_agree(rng):
-    store = Store(2, 100, 0.0)
+    archive = Archive(2, 100, 0.0)
     for rank in range(100):
-        store.add(np.array([0.3, rank % 2]), rank)
-    pairs = np.array([store.parents(rng) for _ in range(500)])
+        archive.add(np.array([0.3, rank % 2]), rank)
+    pairs = np.array([archive.parents(rng) for _ in range(500)])
     assert (pairs[:, 0] < pairs[:, 1]).all()
     assert 2 < np.median(pairs[:, 0]) < 12
-    store.parents = lambda rng: (2, 5)
-    plan = store.crossing(rng)
-    assert 0.22 < plan.low[0] < 0.298 < 0.302 < plan.high[0] < 0.38
-    assert (plan.low[1], plan.high[1], plan.to_beat) == (0, 1, 2)
-    assert ((plan.start > plan.low) & (plan.start < plan.high)).all()
+    archive.parents = lambda rng: (2, 5)
+    region = archive.crossing(rng)
+    assert 0.22 < region.low[0] < 0.298 < 0.302 < region.high[0] < 0.38
+    assert (region.low[1], region.high[1], region.to_beat) == (0, 1, 2)
+    assert ((region.start > region.low) & (region.start < region.high)).all()
 
 
 def test_attempts_grow_in_steps_and_half_of_them_start_afresh(spy):

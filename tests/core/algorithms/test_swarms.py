@@ -8,8 +8,8 @@ import pytest
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.particles import AT_REST, BEST_COST, MOVED, TREND, Particles
 from orbitbench.core.algorithms.swarm import hsaea, hsaea_extra, pso, saea_1, saea_2
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Budget
+from orbitbench.core.model.problem import Budget
+from orbitbench.core.search.meter import Meter
 from support import Bowl, search
 
 

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orbitbench.core.burns import state_on
 from orbitbench.core.orbits import (
     MU_EARTH,
     Orbit,
@@ -13,6 +12,7 @@ from orbitbench.core.orbits import (
     propagate,
     state_from_elements,
 )
+from orbitbench.core.orbits.burns import state_on
 from support import integrate
 
 ESCAPE = math.sqrt(2 * MU_EARTH / 7000)

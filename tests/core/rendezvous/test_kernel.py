@@ -4,9 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from orbitbench.core.burns import flight_faults
 from orbitbench.core.fast.vectors import norm
 from orbitbench.core.orbits import MU_EARTH, Orbit, solve_lambert, state_from_elements
+from orbitbench.core.orbits.burns import flight_faults
 from orbitbench.core.orbits.lambert import speeds_of
 from orbitbench.core.problems.rendezvous import Rendezvous, objective
 from orbitbench.core.problems.rendezvous.stage import careful_stage, velocity_gap

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.orbits import MU_EARTH, Orbit
 from orbitbench.core.problems.rendezvous import Rendezvous, tuning
 from orbitbench.core.problems.rendezvous.mission import MissionRanges, draw_mission, mission_of

@@ -7,11 +7,11 @@ import pytest
 
 from orbitbench.campaign import optimise, problem
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.problem import Budget, Problem, by_variable
+from orbitbench.core.model.problem import Budget, Problem, by_variable
 from orbitbench.core.problems.rendezvous import objective, racing
 from orbitbench.core.problems.rendezvous.problem import RendezvousProblem
 from orbitbench.core.problems.rendezvous.stage import LEAVE, REACH, STRIDE
-from orbitbench.core.searching import search
+from orbitbench.core.search.run import search
 
 
 def mixed_population(subject, count, rng):
@@ -63,7 +63,7 @@ def test_a_run_is_that_of_whole_evaluations(name, settings, monkeypatch):
         return [part.tolist() for part in (tally.x, *tally.trace, tally.front.points)]
 
     raced = found()
-    monkeypatch.setattr(RendezvousProblem, "_evaluate_under", Problem._evaluate_under)
+    monkeypatch.setattr(RendezvousProblem, "_evaluate_with_cutoff", Problem._evaluate_with_cutoff)
     assert raced == found()
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from orbitbench.core.burns import Burn, least_radius, state_on
-from orbitbench.core.errors import InputError
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.orbits import MU_EARTH
+from orbitbench.core.orbits.burns import Burn, least_radius, state_on
 from orbitbench.core.problems.rendezvous import Rendezvous
 from orbitbench.core.problems.rendezvous.course import Course, target_miss, violation
 from orbitbench.core.problems.rendezvous.mission import mission_of

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.sketch import Sketch
+from orbitbench.core.model.sketch import Sketch
 
 
 class Evaluation(NamedTuple):
@@ -78,7 +78,7 @@ class Problem(ABC):
     def evaluate(self, population: Array) -> Evaluation:
         """Cost of each individual."""
 
-    def _evaluate_under(self, population: Array, ceilings: Array) -> Evaluation:
+    def _evaluate_with_cutoff(self, population: Array, ceilings: Array) -> Evaluation:
         """An individual that is infeasible, and costs more than its ceiling, may get infinity."""
         return self.evaluate(population)
 

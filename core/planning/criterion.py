@@ -12,7 +12,7 @@ _OVERSHOOT = 4.0  # what passing a cap adds to an estimate, for each unit of its
 
 
 @dataclass(frozen=True)
-class Goal:
+class Criterion:
     """The least fuel + `xi` × time; or the least time within a `fuel_cap`; or the least fuel by a
     `deadline`. At most one of the two is set."""
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.algorithms.algorithm import Algorithm
-from orbitbench.core.meter import METER_VERSION, Meter, RunOver
-from orbitbench.core.problem import Budget, Problem
-from orbitbench.core.tally import Tally
+from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.meter import METER_VERSION, Meter, RunOver
+from orbitbench.core.search.tally import Tally
 
 
 def search(

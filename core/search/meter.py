@@ -7,8 +7,15 @@ from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, kernel
-from orbitbench.core.problem import Budget, Evaluation, Problem, Slope, by_variable, nan_as_inf
-from orbitbench.core.tally import Tally
+from orbitbench.core.model.problem import (
+    Budget,
+    Evaluation,
+    Problem,
+    Slope,
+    by_variable,
+    nan_as_inf,
+)
+from orbitbench.core.search.tally import Tally
 
 # Version 1 hands NaN on to the algorithm, and takes the lowest objective for a run's result, feasible
 # or not. A campaign keeps the version that it began with.
@@ -78,7 +85,7 @@ class Meter:
             return result.objectives[0], result.violation[0]
         return result.objectives, result.violation
 
-    def _challenge(self, variables: Array, ceilings: Array) -> Array:
+    def _evaluate_with_cutoff(self, variables: Array, ceilings: Array) -> Array:
         """Costs for our own kernels, which have just clipped every value: a row for each variable.
 
         To check the bounds again would read a large population from memory once more. Each ceiling
@@ -87,7 +94,7 @@ class Meter:
         if self.remaining < variables.shape[1] or self.objectives != 1:
             return self.evaluate(variables.T)
         population, began = variables.T, search_clock()
-        result = self._problem._evaluate_under(population, ceilings)
+        result = self._problem._evaluate_with_cutoff(population, ceilings)
         return self._charge(population, result, 1, began).objectives
 
     def gradient(self, x: ArrayLike, smoothing: float = 0.0) -> tuple[Array, Array, Array]:

@@ -1,89 +1,18 @@
-"""A user's function as a problem, and a function that returns one as a family."""
+"""A user's function that returns a problem, as a family."""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from orbitbench.core.errors import InputError, blamed_on_user
-from orbitbench.core.family import Family, Reflight, Row, Settings, Span
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Evaluation, Problem
-from orbitbench.core.signatures import settings_of
-from orbitbench.core.traits import Traits
-
-_IN_COLUMNS = "Give each a column, as numpy.column_stack does"
-
-
-class BoxProblem(Problem):
-    """Bounds and a cost.
-
-    `cost` takes a population, a row for each individual. It returns their objectives, with two
-    columns if there are two, or a pair of objectives and constraints. Those have a column each,
-    and are met at or under zero. With a `reference_objective`,
-    the J* of a simple solution, runs get γ scores.
-    """
-
-    def __init__(
-        self,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        cost: Callable[[Array], Any],
-        objectives: int = 1,
-        reference_objective: float | None = None,
-    ) -> None:
-        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
-        self.objectives, self.reference_objective, self._cost = (
-            objectives,
-            reference_objective,
-            cost,
-        )
-
-    def evaluate(self, population: Array) -> Evaluation:
-        result = self._cost(population.copy())
-        if isinstance(result, tuple) and len(result) != 2:
-            raise ValueError(
-                f"the cost returns a tuple of {len(result)}, not a pair of objectives and "
-                f"constraints. {_IN_COLUMNS}"
-            )
-        values, constraints = result if isinstance(result, tuple) else (result, 0.0)
-        values, count = _numbers(values, "objectives"), len(population)
-        shape = (count, 2)[: self.objectives]
-        if self.objectives == 1 and values.shape == (count, 1):
-            values = values[:, 0]
-        if values.shape != shape:
-            hint = f". {_IN_COLUMNS}" * (self.objectives == 2)
-            raise ValueError(
-                f"the cost of {count} individuals has shape {values.shape}, not {shape}{hint}"
-            )
-        return Evaluation(values, _violation(_numbers(constraints, "constraints"), count))
-
-
-def _numbers(part: Any, what: str) -> Array:
-    if part is None:  # which numpy would take for NaN
-        raise ValueError(f"the cost returns None for its {what}")
-    try:
-        return np.array(part, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"the cost's {what} are not an array of numbers: {error}") from None
-
-
-def _violation(constraints: Array, count: int) -> Array:
-    """The sum of what lies above zero. A NaN stays, for the meter to count and make infinite."""
-    if constraints.shape in ((), (1,), (count,)):
-        return np.maximum(constraints, np.zeros(count))
-    if constraints.ndim != 2 or len(constraints) != count:
-        raise ValueError(
-            f"the constraints of {count} individuals have shape {constraints.shape}, not "
-            f"({count},) or ({count}, constraints). {_IN_COLUMNS}"
-        )
-    violation = np.zeros(count)
-    for column in constraints.T:  # in one order, whatever the array's layout and length
-        violation += np.maximum(column, 0.0)
-    return violation
+from orbitbench.core.model.errors import InputError, blamed_on_user
+from orbitbench.core.model.family import Family, Reflight, Row, Settings, Span
+from orbitbench.core.model.problem import Problem
+from orbitbench.core.model.signatures import settings_of
+from orbitbench.core.model.traits import Traits
 
 
 def family_from(function: Callable[..., Problem]) -> type[Family]:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from orbitbench.core.fast.jit import Array, Indices, kernel
-from orbitbench.core.fronts import Front, thin
-from orbitbench.core.problem import Evaluation
+from orbitbench.core.model.problem import Evaluation
+from orbitbench.core.search.fronts import Front, thin
 
 # The trace keeps the last improvement in each fiftieth of a decade of evaluations.
 _TRACE_SLOTS_A_DECADE = 50

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, create_model
 
-from orbitbench.core.family import Settings
+from orbitbench.core.model.family import Settings
 
 
 class _OpenSettings(Settings):

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from orbitbench.core.family import Family, Settings
-from orbitbench.core.problem import Budget, Problem
-from orbitbench.core.signatures import settings_of
+from orbitbench.core.model.family import Family, Settings
+from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.model.signatures import settings_of
 
 
 class Allowance(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.problem import Problem
-from orbitbench.core.traits import Traits
+from orbitbench.core.model.problem import Problem
+from orbitbench.core.model.traits import Traits
 
 # An instance: its name under "instance", its inputs, and what `Family.prepare` derived from them.
 Row = Mapping[str, Any]

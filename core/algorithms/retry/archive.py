@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from orbitbench.core.algorithms.retry.attempts import SIZE, Plan
+from orbitbench.core.algorithms.retry.attempts import SIZE, Region
 from orbitbench.core.fast.jit import Array
 
 LEAST_TO_CROSS = 10  # results
 _GREED = 0.2  # at most this chance that a parent is the next in rank
 
 
-class Store:
+class Archive:
     """Points of the unit cube, best first, of which no two lie within `apart` (a root mean square)."""
 
     def __init__(self, dimension: int, capacity: int, apart: float) -> None:
@@ -37,7 +37,7 @@ class Store:
             if worse < len(self.scores):
                 return better, worse
 
-    def crossing(self, rng: np.random.Generator) -> Plan:
+    def crossing(self, rng: np.random.Generator) -> Region:
         """A box about the better parent: narrow where the two agree, and wide where they differ.
 
         Neither parent is among its first individuals, or the evolution would close up on it at once.
@@ -48,4 +48,4 @@ class Store:
         reach = rng.uniform(2.0, 4.0) * step
         low, high = np.maximum(centre - reach, 0.0), np.minimum(centre + reach, 1.0)
         start = low + rng.random((SIZE, len(centre))) * (high - low)
-        return Plan(low, high, np.minimum(step, 0.5), start, float(self.scores[better]))
+        return Region(low, high, np.minimum(step, 0.5), start, float(self.scores[better]))

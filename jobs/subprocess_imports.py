@@ -25,7 +25,7 @@ _LIBRARIES = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
 _NAMED = (FunctionType, type, type(functools.cache(len)))  # what is pickled by its name
 
 
-class Sharing:
+class SubprocessImports:
     """Switches between `Code`s, and finds the modules of the one before.
 
     `finder` serves one `Code` at a time. `activate` is a function that calls `switch`, and that
@@ -101,18 +101,18 @@ class _Carrier(str):
     """An entry of `sys.path` that names no folder. Unpickling it makes the code importable."""
 
     NAME = "<orbitbench's stored code>"
-    _sharing: Sharing
+    _subprocess_imports: SubprocessImports
 
-    def __new__(cls, sharing: Sharing) -> "_Carrier":
+    def __new__(cls, sharing: SubprocessImports) -> "_Carrier":
         carrier = super().__new__(cls, cls.NAME)
-        carrier._sharing = sharing
+        carrier._subprocess_imports = sharing
         return carrier
 
     def __deepcopy__(self, memo: Any) -> "_Carrier":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self._sharing.activate, self._sharing.codes)
+        return _arrive, (self._subprocess_imports.activate, self._subprocess_imports.codes)
 
 
 def _arrive(activate: Callable[[Code], None], codes: list[Code]) -> str:

@@ -1,25 +1,21 @@
 """Our problems in the forms that pygmo and pymoo take."""
 
-import importlib.util
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from orbitbench.core.errors import InputError
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.meter import Meter
-from orbitbench.core.problem import Problem, nan_as_inf
+from orbitbench.core.model.errors import require_extra
+from orbitbench.core.model.problem import Problem, nan_as_inf
+from orbitbench.core.search.meter import Meter
 
 _INFEASIBLE = 1e12
 
 
-def require_extra(package: str) -> None:
-    if importlib.util.find_spec(package) is None:
-        raise InputError(
-            f"{package} is not installed. Install it with `pip install {package}`, or with the "
-            f"extra: `pip install '.[{package}]'` in orbitbench's folder"
-        )
+def library_seed(rng: np.random.Generator) -> int:
+    """A seed that every library accepts."""
+    return int(rng.integers(1, 2**31))
 
 
 def _evaluator(problem: Problem | Meter) -> Callable[[Array], tuple[Array, Array]]:

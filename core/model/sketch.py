@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitbench.core.burns import Burn
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import Vector, as_vector
+from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.orbits.elements import Orbit, osculating, state_at
 

@@ -1,6 +1,7 @@
 """The error that users are meant to read."""
 
 import contextlib
+import importlib.util
 import sysconfig
 import traceback
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,14 @@ def blamed_on_user(what: str) -> Iterator[None]:
         raise InputError(f"{what} raised {one_line(error)}") from None
 
 
+def require_extra(package: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise InputError(
+            f"{package} is not installed. Install it with `pip install {package}`, or with the "
+            f"extra: `pip install '.[{package}]'` in orbitbench's folder"
+        )
+
+
 def listed(items: Iterable[object], most: int, separator: str = ", ") -> str:
     """The first `most`, and how many more there are."""
     texts = list(map(str, items))
@@ -40,7 +49,7 @@ def listed(items: Iterable[object], most: int, separator: str = ", ") -> str:
 
 def one_line(error: BaseException) -> str:
     """The error, with the last line outside any library that led to it."""
-    ours = (str(Path(__file__).parents[1] / name) + "/" for name in ("core", "jobs"))
+    ours = (str(Path(__file__).parents[2] / name) + "/" for name in ("core", "jobs"))
     libraries = (*ours, sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
     frames = [
         f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)

@@ -1,6 +1,6 @@
 """Mutation testing: make one small change to the source at a time, and see whether a test fails.
 
-    python tests/mutate.py core/meter.py campaign/analysis --tests tests/core/test_meter.py ...
+    python tools/mutate.py core/search/meter.py campaign/analysis --tests tests/core/test_meter.py ...
 
 No file is changed, so nothing is compiled again. The tests run once, to find the lines that each
 reaches. Each mutant is then a fork that swaps code in memory and runs the tests that reach its

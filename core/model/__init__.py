@@ -1,0 +1,1 @@
+"""What every layer shares: problems, families, cases, budgets and errors."""

@@ -1,0 +1,1 @@
+"""One run: the algorithm, the meter before its problem, and what the meter keeps."""
