@@ -81,7 +81,7 @@ _HOMES = {
     "campaign.commands.verify": ("Verification", "verify"),
     "campaign.reporting.solution": ("Solution",),
     "campaign.reporting.stored_run": ("StoredRun",),
-    "core.errors": ("InputError",),
+    "core.model.errors": ("InputError",),
     "jobs.spec": ("ExecutionError",),
 }
 

@@ -17,16 +17,61 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
+from orbitbench.campaign.messages import duration, say
+from orbitbench.core.fast.clock import search_clock
+from orbitbench.core.model.family import Row
 from orbitbench.jobs.child_process import ONE_THREAD
 from orbitbench.jobs.registry import family_of
 
 Maker = Callable[[LoadedCampaign, str], dict[str, Any]]
 
+_ALONE_SECONDS = 0.5  # of work in this process, which tell what the rest will take
+_SECONDS_A_PROCESS = 3.0  # the least work that is worth starting one for
+_BATCH_SECONDS = 0.2
+_QUIET_SECONDS = 3.0
 _LOGIN_NODE_CORES = 4
 _MOST_CORES = 64
 _BYTES_EACH = 500 * 2**20
 # The search path comes first, since a script or a notebook may have added to it.
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as p; p.serve(sys.argv[1])"
+
+
+def prepared(
+    make: Maker, loaded: LoadedCampaign, names: Sequence[str]
+) -> Generator[Row, None, None]:
+    """`make` of each name, in order, with a line of progress if it takes long."""
+    return _with_progress(_made(make, loaded, names), len(names))
+
+
+def _made(make: Maker, loaded: LoadedCampaign, names: Sequence[str]) -> Generator[Row, None, None]:
+    """In order. Other processes take over once it is clear that they will pay."""
+    began, cores = 0.0, 0
+    for done, name in enumerate(names):
+        if done == 1:  # the first one also pays for imports
+            began = search_clock()
+        elif done > 1 and (spent := search_clock() - began) >= _ALONE_SECONDS:
+            each, left = spent / (done - 1), len(names) - done
+            if (worthwhile := min(left, int(each * left / _SECONDS_A_PROCESS))) > 1:
+                cores = cores or min(usable_cores(), loaded.most_cores or len(names))
+                if cores > 1:
+                    size = max(1, int(_BATCH_SECONDS / each))
+                    yield from in_parallel(make, loaded, names[done:], min(cores, worthwhile), size)
+                    return
+        yield make(loaded, name)
+
+
+def _with_progress(rows: Generator[Row, None, None], total: int) -> Generator[Row, None, None]:
+    began, next_line, spoke = search_clock(), _QUIET_SECONDS, False
+    with contextlib.closing(rows):
+        for done, row in enumerate(rows, 1):
+            spent = search_clock() - began
+            if done == total and spoke:
+                say(f"Prepared {total} instances in {duration(spent)}")
+            elif done < total and spent >= next_line:
+                left = duration(spent / done * (total - done))
+                say(f"Preparing instances: {done}/{total}, about {left} left")
+                next_line, spoke = spent + min(max(5.0, spent / 5), 60.0), True
+            yield row
 
 
 def usable_cores() -> int:

@@ -28,7 +28,7 @@ def eager(monkeypatch):
     """Two processes take over from the third instance on."""
     for name, value in ("ALONE_SECONDS", 0), ("SECONDS_A_PROCESS", 1e-9), ("BATCH_SECONDS", 0):
         monkeypatch.setattr(instances, f"_{name}", value)
-    monkeypatch.setattr(instances, "usable_cores", lambda: 2)
+    monkeypatch.setattr(preparers, "usable_cores", lambda: 2)
     monkeypatch.setenv("CALLER", str(os.getpid()))
 
 
@@ -43,7 +43,7 @@ def test_other_processes_give_the_same_rows_even_if_one_dies(tmp_path, eager, mo
     loaded = sized(tmp_path, [2, 3, 4, 5, 50, 6, 7])
     alone = instances.prepare(loaded._replace(most_cores=1), {})
     assert (len(list(tmp_path.glob("pid-*"))), capsys.readouterr().err) == (1, "")
-    monkeypatch.setattr(instances, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(preparers, "_QUIET_SECONDS", 0.0)
     assert repr(instances.prepare(loaded, {})) == repr(alone)
     assert len(list(tmp_path.glob("pid-*"))) == 3
     assert "Preparing instances: 1/7" in capsys.readouterr().err
@@ -57,7 +57,7 @@ def test_the_first_error_is_the_one_told_and_no_process_is_left(tmp_path, eager)
 
 
 def test_a_small_campaign_starts_no_process(tmp_path, monkeypatch):
-    monkeypatch.delattr(instances, "in_parallel")
+    monkeypatch.delattr(preparers, "in_parallel")
     assert len(instances.prepare(sized(tmp_path, range(2, 30)), {})) == 28
 
 
