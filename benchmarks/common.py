@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+from dataclasses import replace
 from typing import Any
 
 from orbitbench.campaign.inputs.validation import check
@@ -24,12 +25,12 @@ def spec_of(
 ) -> RunSpec:
     """A run with default parameters and the paper's budget."""
     problem = ProblemEntry(family_name, {})
-    population, paper_generations = family_of(problem).paper_budget(instance)
+    case = family_of(problem).case(problem, instance)
     entry = Entry(
         algorithm, algorithm, check(find_algorithm(algorithm).parameters, parameters).model_dump()
     )
-    budget = population, generations or paper_generations, None
-    return RunSpec(1, problem, instance, entry, run, budget)
+    budget = replace(case.budget, generations=generations or case.budget.generations)
+    return RunSpec(1, replace(case, budget=budget), entry, run)
 
 
 def print_hardware() -> None:

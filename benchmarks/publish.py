@@ -22,8 +22,10 @@ from orbitbench.campaign.analysis.scoring import is_our_table
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.campaign.inputs.best_known import with_best_known
 from orbitbench.campaign.inputs.files import plain_name, published_folder
+from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.reporting.canvas import is_our_picture
-from orbitbench.campaign.store.folder import INSTANCES, MANIFEST, PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.folder import INSTANCES, PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.manifest import MANIFEST
 from orbitbench.campaign.store.writing import is_replaceable, require_replaceable, write_atomically
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
@@ -76,8 +78,10 @@ def files_of(folder: Path, scored: bool) -> dict[Path, bytes]:
         store, copy = Store(folder), Path(scratch)
         shutil.copytree(folder / "runs", copy / "runs")
         family = family_of(store.campaign.problem)
-        rows = [with_best_known(family, store.instances[n]) for n in store.manifest.instances]
-        store = Store.write(copy, store.manifest, rows)
+        rows = [with_best_known(family, case.row) for case in store.cases.values()]
+        store = Store.write(
+            copy, store.manifest, [case_of(store.campaign, family, r) for r in rows]
+        )
         if scored:
             score(copy)
             report(copy)

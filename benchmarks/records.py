@@ -18,13 +18,13 @@ import pyarrow as pa
 from orbitbench.campaign.analysis.gaps import ROUNDING
 from orbitbench.campaign.inputs import best_known
 from orbitbench.campaign.inputs.best_known import RECORDS, Record
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.published import Published, published
 from orbitbench.campaign.store.records import to_parquet
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.model.case import BEST_KNOWN
 from orbitbench.core.model.family import Row
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.search.meter import METER_VERSION
@@ -46,7 +46,9 @@ def add(problem: ProblemEntry, instance: Row, run: Row, found_by: str) -> bool:
     if not (run["feasible"] and run["objective"] < standing(problem, instance)):
         return False
     run = {**run, "x": [float(value) for value in run["x"]]}
-    if faults := list(solution_faults(family, instance, family.build(instance), run)):
+    if faults := list(
+        solution_faults(family, family.case(problem, instance), family.build(instance), run)
+    ):
         print(f"{instance['instance']}: {found_by} is not verified: {faults[0]}")
         return False
     row = {key: value for key, value in instance.items() if key != BEST_KNOWN}
@@ -67,10 +69,10 @@ def best_runs(store: Store) -> dict[str, dict[str, Any]]:
 
 def adopt(store: Store) -> int:
     """Returns how many records the campaign has set."""
-    if not store.traits.best_known:
+    if not family_of(store.campaign.problem).has_best_known or len(store.goal.objectives) > 1:
         return 0
     return sum(
-        add(store.campaign.problem, store.instances[name], run, _credit(store, run))
+        add(store.campaign.problem, store.cases[name].row, run, _credit(store, run))
         for name, run in best_runs(store).items()
         if run["x"] is not None
     )
@@ -86,9 +88,10 @@ def fresh_runs(problem: ProblemEntry, instance: Row, seeds: range) -> Iterator[R
     problem = dataclasses.replace(problem, settings=problem.settings | endless, meter=METER_VERSION)
     for name in SEARCHERS[problem.family]:
         entry = Entry(name, name, ALGORITHMS[name].parameters().plain())
-        cap = EVALUATIONS_A_VARIABLE * instance["dimension"] if name == "burn-nlp" else None
-        budget = *family_of(problem).paper_budget(instance), cap
-        yield from (RunSpec(seed, problem, dict(instance), entry, 0, budget) for seed in seeds)
+        case = family_of(problem).case(problem, instance)
+        cap = EVALUATIONS_A_VARIABLE * case.shape.dimension if name == "burn-nlp" else None
+        case = dataclasses.replace(case, budget=dataclasses.replace(case.budget, evaluations=cap))
+        yield from (RunSpec(seed, case, entry, 0) for seed in seeds)
 
 
 def problems(
@@ -102,7 +105,7 @@ def problems(
                 run = best.get(name)
                 spec = run and specs[RunKey(name, run["algorithm"], run["run"])]
                 run = run and run | {"found_by": _credit(store, run)}
-                yield store.campaign.problem, store.instances[name], spec or None, run
+                yield store.campaign.problem, store.cases[name].row, spec or None, run
     family = FAMILIES[kind]()
     for name, inputs in family.named().items():
         yield ProblemEntry(kind, family.plain()), family.instance(name, inputs), None, None

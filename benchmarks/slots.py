@@ -39,7 +39,8 @@ class Waiter:
             "seconds": seconds,
             "cpu_seconds": self._began,
             "setup": json.dumps(spec.setup),
-            "x": values[: spec.instance["dimension"]],
+            "fingerprint": str(spec.fingerprint),
+            "x": values[: spec.case.shape.dimension],
             "trace_evaluations": np.arange(100),
             "trace_objective": values[100:200],
             "front": values[200:300].reshape(-1, 2),
@@ -84,7 +85,7 @@ def measure(seconds: float, duration: float, workers: int, cores: int, folder: P
                 clock.update(ended=time.time(), processor=time.process_time() - clock["processor"])
 
     with take_over(load(folder / "slots.toml"), folder / "out", (), ()) as (store, lease):
-        DriverSession(store, lease, pending_runs(store)).work(backend)
+        DriverSession(store, lease, pending_runs(store, lease)).work(backend)
     runs = pd.read_parquet(folder / "out" / "runs", columns=["cpu_seconds", "seconds"])
     assert len(runs) == store.total
     starts, ends = runs["cpu_seconds"], runs["cpu_seconds"] + runs["seconds"]

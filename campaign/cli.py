@@ -99,7 +99,7 @@ def _show(scores: "api.Scores") -> None:
     from orbitbench.campaign.reporting.terminal import headline, print_table
     from orbitbench.campaign.store.folder import Store
 
-    table = headline(scores.tables["summary"], Store(scores.folder).traits)
+    table = headline(scores.tables["summary"], Store(scores.folder).goal)
     print_table(list(table), table.itertuples(index=False))
     _print("", *scores.notes, f"Tables: {scores.folder / 'scores'}")
 

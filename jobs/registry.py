@@ -1,6 +1,7 @@
 """Finds families and algorithms by the names that campaigns use."""
 
 import difflib
+import functools
 import importlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,12 +11,12 @@ from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
 from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
-from orbitbench.core.problems.own.family import family_from
+from orbitbench.core.problems.own.family import FamilyFunction, OwnFamily
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.jobs.own_code import load_code, read_code
 from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 
-_own_families: dict[tuple[str, str], type[Family]] = {}
+_own_families: dict[tuple[str, str], FamilyFunction] = {}
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -34,20 +35,27 @@ def code_for(name: str, folder: Path) -> Code | None:
     return read_code(name, folder) if own else None
 
 
-def find_family(name: str, code: Code | None = None) -> type[Family]:
-    if code is None:
-        if name not in FAMILIES:
-            raise InputError(unknown("family", name, FAMILIES))
-        return FAMILIES[name]
+def family_of(problem: ProblemEntry) -> Family:
+    """A user's code is imported only once the family needs it."""
+    if problem.code is not None:
+        load = functools.partial(_family_function, problem.family, problem.code)
+        return OwnFamily(load=load, settings=problem.settings, draws=problem.draws)
+    if problem.family not in FAMILIES:
+        raise InputError(unknown("family", problem.family, FAMILIES))
+    return FAMILIES[problem.family](**problem.settings)
+
+
+def _family_function(name: str, code: Code) -> FamilyFunction:
     found, key = load_code(code), (code.identity, code.attribute)
-    if key not in _own_families:
+    if key not in _own_families or _own_families[key].function is not found:
         with blamed_on_user(name):
-            _own_families[key] = family_from(found)
+            _own_families[key] = FamilyFunction(found)
     return _own_families[key]
 
 
-def family_of(problem: ProblemEntry) -> Family:
-    return find_family(problem.family, problem.code)(**problem.settings)
+def known_algorithm(entry: Entry) -> Algorithm | None:
+    """Ours or a peer, whether or not its library is installed."""
+    return None if entry.code else ALGORITHMS.get(entry.name) or PEERS.get(entry.name)
 
 
 def find_algorithm(name: str, code: Code | None = None) -> Algorithm:

@@ -5,9 +5,7 @@ import functools
 import json
 import math
 import platform
-import random
 import socket
-from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,8 +15,10 @@ from llvmlite.binding import get_host_cpu_name
 
 from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.model.family import Family
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget, Problem
 from orbitbench.core.search.fronts import thin
+from orbitbench.core.search.generators import seed_global_generators
 from orbitbench.core.search.run import search
 from orbitbench.core.search.tally import Tally, snapshot_counts
 from orbitbench.jobs.registry import algorithm_of, family_of
@@ -40,20 +40,20 @@ SNAPSHOT_COLUMNS = {
 }
 
 
-def own_columns(family: Family) -> dict[str, Any]:
+def own_columns(family: Family, goal: Goal) -> dict[str, Any]:
     """The types of the columns that a family's records have beyond those of every run."""
-    if len(family.objective_names) == 2:
+    if len(goal.objectives) > 1:
         lists: Any = list
         fronts = {f"front_{name}": lists[kind] for name, kind in family.figures.items()}
         return {"front_x": list[list[float]]} | fronts | SNAPSHOT_COLUMNS
-    return family.figures | (_SUCCESS_COLUMNS if family.target is not None else {})
+    return family.figures | (_SUCCESS_COLUMNS if goal.target is not None else {})
 
 
 def execute(spec: RunSpec) -> dict[str, Any]:
     """Run an algorithm on an instance, and return its row of `runs/`."""
     seed_global_generators(spec.seed)
-    family, budget = family_of(spec.problem), Budget(*spec.own_budget)
-    problem, algorithm = family.build(spec.instance), algorithm_of(spec.entry)
+    family, budget = family_of(spec.problem), spec.budget
+    problem, algorithm = family.build(spec.case.row), algorithm_of(spec.entry)
     began, processor_began = search_clock(), processor_clock()
     seeds = spec.seed, spec.start_seed
     tallies = search(
@@ -64,12 +64,13 @@ def execute(spec: RunSpec) -> dict[str, Any]:
         **spec.key._asdict(),
         "seed": spec.seed,
         "nan_evaluations": sum(tally.nan_evaluations for tally in tallies),
+        "fingerprint": str(spec.fingerprint),
         "setup": json.dumps(spec.setup),
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
         "evaluation_seconds": sum(tally.evaluation_seconds for tally in tallies),
         **provenance(),
-        **findings(problem, tallies, Budget(*spec.budget)),
+        **findings(problem, tallies, spec.case.budget),
     }
     if "front_x" not in record:
         return record | problem.figures(record["x"])
@@ -92,23 +93,6 @@ def findings(problem: Problem, tallies: list[Tally], budget: Budget) -> dict[str
         return found | {"feasible": len(shown) > 0, "front_x": vectors[shown]}
     found |= _best(problem, tallies)
     return found if problem.target is None else found | _success(problem, tallies, budget)
-
-
-def seed_global_generators(seed: int) -> None:
-    """For code that draws from them."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-
-
-@contextlib.contextmanager
-def keeping_global_generators() -> Iterator[None]:
-    """For a run in the user's own process, whose later draws must not depend on it."""
-    states = random.getstate(), np.random.get_state(legacy=False)
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
 
 
 def _snapshots(tally: Tally) -> dict[str, Any]:

@@ -11,24 +11,28 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 from scipy.integrate import solve_ivp
 
+from orbitbench.campaign.execution.recorder import Recorder
+from orbitbench.campaign.execution.session import pending_runs
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.sheets import read_rows
-from orbitbench.campaign.store import records
-from orbitbench.campaign.store.opening import open_for_writing
+from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.core.model.problem import Budget, Evaluation, Problem
 from orbitbench.core.orbits import MU_EARTH
 from orbitbench.core.problems.rendezvous import Rendezvous
+from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.core.search.run import search as search_run
-from orbitbench.jobs.single_run import execute, own_columns
+from orbitbench.jobs.child import attempt
+from orbitbench.jobs.own_code import restoring_imports
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "release" / "format-1"
 COMMAND = [sys.executable, "-P", "-m", "orbitbench.campaign.cli"]
 KEY = ["instance", "algorithm", "run"]
-UNREPEATABLE = ["seconds", "cpu_seconds", "evaluation_seconds", "host"]
+UNREPEATABLE = ["seconds", "cpu_seconds", "evaluation_seconds", "host", "fingerprint"]
 
 
 def integrate(r, v, seconds, mu=MU_EARTH):
@@ -136,7 +140,7 @@ def fingerprint(folder):
     def plain(value):
         return [plain(part) for part in value] if isinstance(value, np.ndarray) else repr(value)
 
-    return stored(folder).drop(columns=UNREPEATABLE).map(plain).to_dict("records")
+    return stored(folder).drop(columns=UNREPEATABLE, errors="ignore").map(plain).to_dict("records")
 
 
 def forget_runs(folder):
@@ -152,6 +156,15 @@ def tamper(folder, change):
     change(rows[0])
     pd.DataFrame(rows).to_parquet(path)
     return rows[0]
+
+
+def as_released(folder):
+    """Without what format 3 added."""
+    manifest = json.loads((folder / "campaign.json").read_text())
+    del manifest["instance_digests"], manifest["accepted"]
+    (folder / "campaign.json").write_text(json.dumps(manifest | {"format": 2}))
+    for path in (folder / "runs").iterdir():
+        pq.write_table(pq.read_table(path).drop_columns("fingerprint"), path)
 
 
 def own_campaign(folder, pause=0.0, **changes):
@@ -171,11 +184,16 @@ def assert_each_run_once(folder, total):
     assert len(runs) == len(runs.drop_duplicates(KEY)) == total
 
 
-def stored_here(file, folder, runs=True):
-    """A campaign as `run` stores it, done in this process and not scored."""
-    loaded = load(file)
-    with open_for_writing(loaded, folder, (), (), lambda *_: None) as (store, _):
-        if runs:
-            schema = records.run_schema(own_columns(loaded.family))
-            records.append(folder / "runs", list(map(execute, store.specs())), schema)
+def stored_here(file, folder, runs=True, redo=(), accept_edit=()):
+    """A campaign as `run` stores or resumes it, done in this process and not scored."""
+    with (
+        restoring_imports(),
+        keeping_global_generators(),
+        open_for_writing(load(file), folder, redo, accept_edit, lambda *_: None) as (store, lease),
+    ):
+        recorder = Recorder(store, lease)
+        for spec in pending_runs(store, lease) if runs else ():
+            outcome = attempt(spec)
+            recorder.add(spec, outcome.record, outcome.error)
+        recorder.flush()
     return folder

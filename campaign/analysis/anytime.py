@@ -24,7 +24,7 @@ def hitting_times(results: Results, targets: Targets) -> np.ndarray:
 def ecdf_by_dimension(results: Results, targets: Targets, hits: np.ndarray) -> pd.DataFrame:
     """The ECDF over evaluations ÷ n, on which instances of different sizes compare."""
     counted = results.shared & targets.cover(results)
-    runs, sizes = results.runs[counted], results.of_instance("dimension")[counted]
+    runs, sizes = results.runs[counted], results.of_case(lambda case: case.shape.dimension)[counted]
     hits = hits[runs.index] / sizes.to_numpy()[:, np.newaxis]
     most = (runs["evaluations"].fillna(1) / sizes).max()
     grid, rows = np.geomspace(min(1.0, most / 10), most, 200), []

@@ -6,19 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.gaps import judged_costs
 from orbitbench.campaign.analysis.rank_sum import least_p, rank_sum_test
-from orbitbench.campaign.analysis.ranking import MEASURES, Measure
+from orbitbench.campaign.analysis.ranking import MEASURES, places_by_result
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.statistics import ALPHA, holm
-from orbitbench.core.model.traits import Traits
 
 BETTER, WORSE, ALIKE = "+", "−", "≈"
-
-
-def compared_by(traits: Traits) -> Measure:
-    """What `mean`, `sd` and `median` are of."""
-    return MEASURES["hypervolume" if len(traits.objectives) == 2 else "objective"]
 
 
 def comparison_table(results: Results, runs: pd.DataFrame, control: str) -> pd.DataFrame:
@@ -28,19 +21,19 @@ def comparison_table(results: Results, runs: pd.DataFrame, control: str) -> pd.D
     An algorithm with a failed run on an instance
     is neither `best` nor better there, however good its other runs are.
     """
-    measure = compared_by(results.traits)
+    measure = MEASURES[results.goal.result_measure]
     values = results.costs if measure.column == "objective" else runs[measure.column]
     table, cells = _moments(results, values.astype(float))
     sound = (table["failures"] == 0) & np.isfinite(table["mean"])
     if measure.column == "hypervolume":
         sound &= table["mean"] > 0.0
-    judged = judged_costs(results) if measure.column == "objective" else values.astype(float)
+    judged = results.judged_costs if measure.column == "objective" else values.astype(float)
     own_rows = (cells[key] for key in zip(table["instance"], table["algorithm"], strict=True))
     loss = pd.Series(measure.sign * _means(judged, own_rows)).where(sound)
     table["best"] = loss == loss.groupby(table["instance"]).transform("min")
     table["control"] = table["algorithm"] == control
 
-    places = _places(results, runs, measure.sign * judged)
+    places = places_by_result(results, runs)
     shifts, p_values, p_holm = np.full((3, len(table)), np.nan)
     floor, shared = 1.0, set(results.runs.loc[results.shared, "instance"])
     for row, (name, label) in enumerate(zip(table["instance"], table["algorithm"], strict=True)):
@@ -72,7 +65,7 @@ def _moments(
     value, cells = groups["value"], groups.indices
     table["mean"] = _means(values, (cells[key] for key in table.index))
     table["sd"], table["median"] = value.std().where(np.isfinite(table["mean"])), value.median()
-    order = [key for key in itertools.product(results.rows, results.labels) if key in cells]
+    order = [key for key in itertools.product(results.cases, results.labels) if key in cells]
     return table.loc[order].reset_index(), cells
 
 
@@ -81,17 +74,6 @@ def _means(values: pd.Series, cells: Iterable[np.ndarray]) -> np.ndarray:
     numbers = values.to_numpy()
     with np.errstate(over="ignore", invalid="ignore"):
         return np.array([np.sort(numbers[rows]).mean() for rows in cells])
-
-
-def _places(results: Results, runs: pd.DataFrame, losses: pd.Series) -> np.ndarray:
-    """Each run's place in the order of outcomes. Lower is better, and equal outcomes share one."""
-    if len(results.objectives) == 2:
-        counts, detail = runs["feasible"].eq(True), runs["igd_plus"]
-    else:
-        counts = results.valid
-        detail = runs["violation"].fillna(np.inf).where(~counts, 0.0)
-    keys = np.column_stack([runs["failed"], ~counts, losses, detail]).astype(float)
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
 
 def _too_few(tests: int, floor: float) -> str:

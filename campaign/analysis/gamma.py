@@ -16,12 +16,12 @@ def gamma_table(results: Results) -> pd.DataFrame:
     """
     table = results.runs[[*KEY, "objective", "feasible"]].copy()
     costs, best = results.costs, results.best_costs
-    reference = results.of_instance("reference_objective")
+    reference = results.references
     raw = ((costs - best) / (reference - best)).where(best < reference)
     table["gamma"] = raw.clip(upper=1.0).fillna(1.0)
     table["gamma_raw"] = raw
     table["tau"] = (reference - costs) / reference.abs().where(reference != 0.0)
-    if results.traits.baseline:
-        below = costs < results.of_instance("split_objective") - _MARGIN
+    if results.goal.baseline is not None:
+        below = costs < results.of_case(lambda case: case.goal.baseline) - _MARGIN
         table["beats_split"] = table["feasible"] & below
     return table.assign(failed=results.runs["failed"])

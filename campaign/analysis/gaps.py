@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from orbitbench.campaign.analysis.results import Results
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.campaign.store.records import KEY
+from orbitbench.core.model.case import BEST_KNOWN
 from orbitbench.core.model.errors import listed
 
 ROUNDING = 1e-9  # of the best known value, or of 1 if that is more
@@ -13,31 +13,17 @@ _NAMED = 5
 
 
 def has_gaps(results: Results) -> bool:
-    values = (row.get(BEST_KNOWN) for row in results.rows.values())
-    return results.traits.best_known and any(value is not None for value in values)
+    return any(case.goal.best_known is not None for case in results.cases.values())
 
 
 def objectives_at(results: Results, gap: float) -> pd.Series:
     """For each run, the J that has this gap. NaN on an instance with no best known value."""
-    best = results.of_instance(BEST_KNOWN)
+    best = results.best_known
     return best + gap * best.abs()
 
 
 def stops_at_gap(results: Results) -> bool:
-    return results.traits.stop_gap is not None and has_gaps(results)
-
-
-def judged_costs(results: Results) -> pd.Series:
-    """The costs that ranks and tests go by. Where runs stop at a gap, their excess over its J.
-
-    How far a run's last step took it under the gap is chance, so all those runs are tied. They are
-    tied at 0, since the mean of any other equal values rounds differently with their count.
-    """
-    gap = results.traits.stop_gap
-    if gap is None or not has_gaps(results):
-        return results.costs
-    stop = objectives_at(results, gap)
-    return (results.costs - stop).clip(lower=0.0).where(stop.notna(), results.costs)
+    return results.goal.stop_gap is not None and has_gaps(results)
 
 
 def gap_table(results: Results) -> pd.DataFrame:
@@ -46,7 +32,7 @@ def gap_table(results: Results) -> pd.DataFrame:
     A run that is infeasible, or failed, is infinitely far, whatever its J.
     """
     table = results.runs[[*KEY, "objective", "feasible", "failed"]].copy()
-    best = table[BEST_KNOWN] = results.of_instance(BEST_KNOWN)
+    best = table[BEST_KNOWN] = results.best_known
     excess = results.costs.where(table["feasible"].eq(True), np.inf) - best
     table["gap"] = (excess / best.abs()).where(excess != 0.0, 0.0)
     table["record"] = excess < -ROUNDING * best.abs().clip(lower=1.0)

@@ -94,14 +94,14 @@ def summary_table(results: Results, runs: pd.DataFrame, instances: pd.DataFrame)
     """Best first. Each mean is over the same instances for all algorithms, which weigh the same."""
     cells = instances.groupby("algorithm")
     table = pd.DataFrame(index=pd.Index(results.labels, name="algorithm"))
-    table["planned"] = len(results.instances) * results.campaign.runs
+    table["planned"] = len(results.cases) * results.campaign.runs
     for column in "runs", "failures":
         table[column] = cells[column].sum().reindex(table.index, fill_value=0)
     table["mean_rank"] = cells["rank"].mean()
     for column in instances:
         if column.startswith(("mean_", "relative_")) or column in ("success_rate", "beats_split"):
             table[column] = comparable(instances, column).mean()
-    if results.traits.reference:
+    if results.goal.reference is not None:
         table["median_gamma"] = runs[results.shared].groupby("algorithm")["gamma"].median()
         table["instances_at_zero"] = (comparable(instances, "best_gamma") == 0.0).sum()
     if "gap" in runs:

@@ -11,7 +11,7 @@ _NAMED = 8
 
 def compared(results: Results) -> str:
     """What the scores compare, where not every algorithm has every run."""
-    runs, total = results.runs[results.shared], len(results.rows)
+    runs, total = results.runs[results.shared], len(results.cases)
     note = f"Merged from {listed(results.merged_from, _NAMED)}: not every algorithm has every run."
     if runs.empty:
         return (
@@ -52,9 +52,9 @@ def published(results: Results) -> str:
                 "Their traces are thinned, so the ERT can be up to 26% too high for a target that "
                 "differs from the published ones."
             )
-    if results.traits.front and (frontless := results.lacks("front")).any():
+    if results.goal.front and (frontless := results.lacks("front")).any():
         parts.append(f"Front metrics leave out the {frontless.sum()} that have no front.")
-    if results.traits.target is not None and (stepless := results.lacks("step_generations")).any():
+    if results.goal.target is not None and (stepless := results.lacks("step_generations")).any():
         parts.append(
             f"Tables of steps leave out the {stepless.sum()} that have no step_generations."
         )

@@ -9,7 +9,6 @@ from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.campaign.analysis.targets import targets_of
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.errors import listed
 from orbitbench.core.search.meter import METER_VERSION
@@ -45,7 +44,7 @@ def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure
 
 
 def _partial(results: Results) -> str:
-    total = len(results.instances) * len(results.labels) * results.campaign.runs
+    total = len(results.cases) * len(results.labels) * results.campaign.runs
     if len(results.finished) == total:
         return ""
     if results.merged_from and 0 < len(results.runs) < total:
@@ -67,7 +66,7 @@ def _only(results: Results) -> str:
         f"Only {len(results.labels)} of the campaign's {len(results.whole.labels)} algorithms are "
         "shown, and ranks and tests are among these."
     )
-    goals = ["the best objective (γ = 0)"] * results.traits.reference
+    goals = ["the best objective (γ = 0)"] * (results.goal.reference is not None)
     goals += ["the reference front"] * results.has_fronts
     if goals:
         note += f" The runs of all algorithms still set {' and '.join(goals)} of each instance."
@@ -98,7 +97,7 @@ def _infeasible(results: Results) -> str:
         lost = solved.index[~solved]
         parts.append(f"Infeasible in every run: {len(lost)} instance(s) ({listed(lost, _NAMED)}).")
     missed = runs[~runs["feasible"]]
-    if len(missed) and len(results.objectives) == 1 and not results.traits.penalised:
+    if len(missed) and len(results.objectives) == 1 and not results.goal.penalised:
         if solved.any():
             parts.append(
                 f"{len(missed)} of the runs ended infeasible ({_by_algorithm(missed)}). Each counts as "
@@ -113,9 +112,9 @@ def _infeasible(results: Results) -> str:
 
 
 def _infeasible_best(results: Results) -> str:
-    if not (results.traits.penalised and results.traits.reference):
+    if not (results.goal.penalised and results.goal.reference is not None):
         return ""
-    costs, reference = results.costs, results.of_instance("reference_objective")
+    costs, reference = results.costs, results.references
     runs = results.runs[(costs == results.best_costs) & (costs < reference)]
     sound = runs.groupby("instance", sort=False)["feasible"].any()
     if sound.all():
@@ -144,7 +143,7 @@ def _gap_targets(results: Results) -> str:
         f"The ERT and the ECDF are for the gap targets {_numbers(targets.values)}: a run reaches t "
         "once it is feasible with J ≤ best known + t |best known|."
     )
-    if unknown := [name for name, row in results.rows.items() if row.get(BEST_KNOWN) is None]:
+    if unknown := [name for name, case in results.cases.items() if case.goal.best_known is None]:
         note += (
             f" They and the success by gap leave out the {len(unknown)} instance(s) with no best "
             f"known value ({listed(unknown, _NAMED)})."
@@ -155,7 +154,7 @@ def _gap_targets(results: Results) -> str:
 def _stop_at_gap(results: Results) -> str:
     if not stops_at_gap(results):
         return ""
-    gap, targets = results.traits.stop_gap, targets_of(results)
+    gap, targets = results.goal.stop_gap, targets_of(results)
     note = (
         f"Runs stop at a gap of {gap:g}. Those that reached it are tied in ranks, tests and "
         "comparisons, whatever their J: the ERT says which were sooner."
@@ -232,7 +231,7 @@ def _evenness(spent: pd.DataFrame, results: Results) -> str:
         return "The algorithms had equal evaluations, to within 1%."
     if stops_at_gap(results):
         return "The algorithms did not have equal evaluations, since a run may stop at its gap."
-    if results.traits.target is not None:
+    if results.goal.target is not None:
         return "The algorithms did not have equal evaluations, since a run may stop at its success."
     remedy = "budget.evaluations caps them all alike."
     if results.campaign.budget.evaluations is not None:

@@ -1,10 +1,9 @@
 """Stored runs in the form that the analysis works on."""
 
 import functools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,14 @@ import pyarrow.compute as pc
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import KEY, PUBLISHED
-from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Row
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.fast.jit import Array, Indices
+from orbitbench.core.model.case import Case, common_goal
+from orbitbench.core.model.goal import Goal, Runs
 from orbitbench.jobs.spec import RunKey
 
 CELL = ["instance", "algorithm"]
+_FLAGS = "failed", "feasible", "success"
+_VALUES = "objective", "violation", "gamma", "hypervolume", "igd_plus", "penalised_generations"
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,7 @@ class Results:
     """Every run that has ended has a row, a failed one too, so that no count leaves it out."""
 
     campaign: Campaign
-    traits: Traits
-    rows: Mapping[str, Row]  # the instances by name, in the campaign's order and exactly as stored
-    budgets: Mapping[str, tuple[int, int, int | None]]  # of each instance
+    cases: Mapping[str, Case]  # by name, in the campaign's order
     finished: pa.Table  # rows of `runs/`
     errors: Mapping[RunKey, str]  # of each run that failed and is not done
     merged_from: Sequence[str] = ()
@@ -37,10 +36,8 @@ class Results:
 
     @classmethod
     def of(cls, store: Store, contents: Contents) -> "Results":
-        rows = {name: store.instances[name] for name in store.manifest.instances}
-        budgets = store.membership.budgets
         runs = contents.runs, contents.failed, store.manifest.merged_from
-        return cls(store.campaign, store.traits, rows, budgets, *runs)
+        return cls(store.campaign, store.cases, *runs)
 
     def only(self, labels: Sequence[str]) -> "Results":
         """The runs of some algorithms. They are still measured from the best of all runs."""
@@ -65,8 +62,9 @@ class Results:
         return [entry.label for entry in self.campaign.algorithms]
 
     @functools.cached_property
-    def instances(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows.values()).set_index("instance")
+    def goal(self) -> Goal:
+        """For what all of its cases' goals have in common."""
+        return common_goal(self.cases.values())
 
     @functools.cached_property
     def failed(self) -> pd.DataFrame:
@@ -84,7 +82,7 @@ class Results:
         table = pa.concat_tables([done, pa.Table.from_pylist(lost, done.schema)])
         places = [
             pc.index_in(table[column], pa.array(names)).to_numpy()
-            for column, names in (("algorithm", self.labels), ("instance", list(self.rows)))
+            for column, names in (("algorithm", self.labels), ("instance", list(self.cases)))
         ]
         return table.take(np.lexsort([table["run"].to_numpy(), *places]))
 
@@ -93,7 +91,7 @@ class Results:
         """The columns of `table` that hold one value a run."""
         scalars = [field.name for field in self.table.schema if not pa.types.is_nested(field.type)]
         runs = self.table.select(scalars).to_pandas()
-        if self.traits.target is not None:  # a failed run has missed, and is charged like a miss
+        if self.goal.target is not None:  # a failed run has missed, and is charged like a miss
             missed = 2.0 * self.of_budget("generations")
             runs["success"] = runs["success"].eq(True) if "success" in runs else False
             spent = runs.get("penalised_generations", missed)
@@ -101,14 +99,33 @@ class Results:
         return runs
 
     @functools.cached_property
+    def _by_instance(self) -> dict[str, Indices]:
+        return self.runs.groupby("instance", sort=False).indices
+
+    def by_goal(self, judge: Callable[[Goal, Runs], Any], runs: pd.DataFrame | None = None) -> Any:
+        """What each instance's goal says of the runs on it. `runs` are all of them, with scores."""
+        runs = self.runs if runs is None else runs
+        columns = {name: runs[name].eq(True).to_numpy(bool) for name in _FLAGS if name in runs}
+        columns |= {name: runs[name].to_numpy(float) for name in _VALUES if name in runs}
+        groups = [(self.cases[name].goal, rows) for name, rows in self._by_instance.items()]
+        if not groups:
+            return judge(self.goal, columns)
+        parts = [judge(goal, {k: v[rows] for k, v in columns.items()}) for goal, rows in groups]
+        return np.concatenate(parts)[np.argsort(np.concatenate([rows for _, rows in groups]))]
+
+    @functools.cached_property
     def valid(self) -> pd.Series:
-        """Whether a run's objective counts: it finished, and is feasible or holds its penalty."""
-        return ~self.runs["failed"] & (self.runs["feasible"].eq(True) | self.traits.penalised)
+        """Whether a run's objective counts."""
+        return pd.Series(self.by_goal(Goal.counts), self.runs.index)
 
     @functools.cached_property
     def costs(self) -> pd.Series:
         """Each run's objective, or infinity where that does not count."""
-        return self.runs["objective"].where(self.valid).fillna(np.inf)
+        return pd.Series(self.by_goal(Goal.costs), self.runs.index, name="objective")
+
+    @functools.cached_property
+    def judged_costs(self) -> pd.Series:
+        return pd.Series(self.by_goal(Goal.judged_costs), self.runs.index)
 
     @functools.cached_property
     def best_costs(self) -> pd.Series:
@@ -143,27 +160,35 @@ class Results:
     def of_budget(self, unit: Literal["evaluations", "generations"]) -> np.ndarray:
         """What each run may spend, over all the steps of a chain."""
         amounts = {}
-        for name, (population, generations, cap) in self.budgets.items():
-            limit = min(population * generations, cap or math.inf) * (
-                self.rows[name].get("steps") or 1
-            )
-            amounts[name] = limit if unit == "evaluations" else limit / population
+        for name, case in self.cases.items():
+            each = case.budget.population if unit == "generations" else 1
+            amounts[name] = case.budget.most * case.shape.steps / each
         return np.array([amounts[name] for name in self.table["instance"].to_pylist()], float)
 
     @property
     def objectives(self) -> tuple[str, ...]:
-        return self.traits.objectives
+        return self.goal.objectives
 
     @functools.cached_property
     def has_fronts(self) -> bool:
         """A user's own problem may report a trade-off that no family has declared."""
         if self.lacks("front").any() and (self.lacks("front") | self.runs["failed"]).all():
             return False
-        return bool(self.traits.front) or any(map(len, self.whole.arrays("front")))
+        return bool(self.goal.front) or any(map(len, self.whole.arrays("front")))
 
-    def of_instance(self, column: str) -> pd.Series:
-        """An instance's value for each run."""
-        return self.runs["instance"].map(self.instances[column]).astype(float)
+    def of_case(self, value: Callable[[Case], float | None]) -> pd.Series:
+        """A value of its case for each run, or NaN."""
+        values = {name: value(case) for name, case in self.cases.items()}
+        return self.runs["instance"].map(values).astype(float)
+
+    @functools.cached_property
+    def references(self) -> pd.Series:
+        """For each run, the J* of its instance."""
+        return self.of_case(lambda case: case.goal.reference)
+
+    @functools.cached_property
+    def best_known(self) -> pd.Series:
+        return self.of_case(lambda case: case.goal.best_known)
 
     def arrays(self, column: str) -> list[Array]:
         """Each run's list as an array, or its list of pairs as an array with two columns."""

@@ -13,6 +13,7 @@ from orbitbench.campaign import display
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis, analyse
 from orbitbench.campaign.inputs.labels import select_label, select_labels
+from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.records import to_parquet
 from orbitbench.campaign.store.writing import is_replaceable, write_atomically
@@ -76,9 +77,7 @@ def analyse_store(
     control = chosen[0] if control is None else _control(control, chosen, labels)
     store.require_runs()
     contents = store.read()
-    remarks = store.set_aside_damaged(contents)
-    if contents.foreign:
-        remarks.append(f"{contents.foreign_note} `run` sets them aside, and does its own.")
+    remarks = [*map(set_aside.damaged, contents.damaged), *contents.warnings]
     if contents.outside:
         remarks.append(
             f"{len(contents.outside)} stored runs are no longer part of the campaign. They are "

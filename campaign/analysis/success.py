@@ -23,7 +23,7 @@ class Criterion(NamedTuple):
 def criteria(results: Results, runs: pd.DataFrame) -> Iterator[Criterion]:
     """`runs` holds every score of each run."""
     settings, feasible = results.campaign.scores, runs["feasible"].astype(bool)
-    if results.traits.reference:
+    if results.goal.reference is not None:
         for threshold in sorted({*settings.gamma_thresholds, settings.success_gamma}):
             yield Criterion("gamma", threshold, feasible & (runs["gamma"] <= threshold))
     elif targets := targets_of(results):
@@ -31,25 +31,15 @@ def criteria(results: Results, runs: pd.DataFrame) -> Iterator[Criterion]:
         for threshold, goal in zip(targets.values, targets.goals(results).T, strict=True):
             met = feasible & (results.costs <= goal)
             yield Criterion("gap", threshold, met.astype("boolean").where(covered))
-    if results.traits.target is not None:
-        yield Criterion("objective", results.traits.target, runs["success"])
-    if results.traits.baseline:
+    if results.goal.target is not None:
+        yield Criterion("objective", results.goal.target, runs["success"])
+    if results.goal.baseline is not None:
         yield Criterion("beats_split", np.nan, runs["beats_split"])
     yield Criterion("feasible", np.nan, feasible)
     if results.has_fronts:
         known = results.shared_with("front")
         for name, limit in ("mconv", settings.mconv_threshold), ("mspr", settings.mspr_threshold):
             yield Criterion(name, limit, (runs[name] < limit).astype("boolean").where(known))
-
-
-def succeeded(results: Results, runs: pd.DataFrame) -> pd.Series:
-    """The one criterion behind every `success_rate`."""
-    if results.traits.target is not None:
-        return runs["success"].astype(bool)
-    feasible = runs["feasible"].astype(bool)
-    if results.traits.reference:
-        return feasible & (runs["gamma"] <= results.campaign.scores.success_gamma)
-    return feasible
 
 
 def wilson(successes: float, trials: float) -> tuple[float, float]:

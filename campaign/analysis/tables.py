@@ -7,13 +7,13 @@ import pandas as pd
 from orbitbench.campaign.analysis import anytime, means, statistics
 from orbitbench.campaign.analysis.comparison import comparison_table
 from orbitbench.campaign.analysis.gamma import gamma_table
-from orbitbench.campaign.analysis.gaps import gap_table, has_gaps, judged_costs, stops_at_gap
+from orbitbench.campaign.analysis.gaps import gap_table, has_gaps, stops_at_gap
 from orbitbench.campaign.analysis.notes import notes_on
 from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
 from orbitbench.campaign.analysis.results import CELL, Results
-from orbitbench.campaign.analysis.success import succeeded, success_table
+from orbitbench.campaign.analysis.success import success_table
 from orbitbench.campaign.analysis.targets import targets_of
 
 
@@ -29,7 +29,7 @@ class Analysis(NamedTuple):
 def scored_runs(results: Results) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Each run with all of its scores, and the tables that these come from."""
     tables: dict[str, pd.DataFrame] = {}
-    if results.traits.reference:
+    if results.goal.reference is not None:
         tables["gamma"] = gamma_table(results)
     if targets := targets_of(results):
         hits = anytime.hitting_times(results, targets)
@@ -42,13 +42,15 @@ def scored_runs(results: Results) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]
     runs = results.runs
     for table in (tables[name] for name in ("gamma", "gaps", "pareto") if name in tables):
         runs = runs.assign(**{name: table[name] for name in table if name not in results.runs})
-    return runs.assign(success=succeeded(results, runs)), tables
+    threshold = results.campaign.scores.success_gamma
+    success = results.by_goal(lambda goal, runs: goal.succeeded(runs, threshold), runs)
+    return runs.assign(success=success), tables
 
 
 def _margins(results: Results, instances: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """The means whose differences say by how much an algorithm won on an instance."""
     if stops_at_gap(results):
-        judged = judged_costs(results).groupby([results.runs[key] for key in CELL]).mean()
+        judged = results.judged_costs.groupby([results.runs[key] for key in CELL]).mean()
         return means.comparable(instances.join(judged.rename("judged"), on=CELL), "judged")
     return means.comparable(instances, measure.mean)
 
@@ -56,7 +58,7 @@ def _margins(results: Results, instances: pd.DataFrame, measure: Measure) -> pd.
 def analyse(results: Results, control: str | None = None) -> Analysis:
     control = control or results.labels[0]
     runs, tables = scored_runs(results)
-    measure = MEASURES[results.traits.ranked_by]
+    measure = MEASURES[results.goal.measure]
     instances = tables["instances"] = means.instance_table(results, runs)
     tables["success"] = success_table(results, runs)
     tables["summary"] = means.summary_table(results, runs, instances)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.gaps import has_gaps, objectives_at
 from orbitbench.campaign.analysis.results import Results
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN
 
 
 class Targets(NamedTuple):
@@ -17,7 +16,7 @@ class Targets(NamedTuple):
     def cover(self, results: Results) -> pd.Series:
         """Whether a run's instance has these targets."""
         if self.measure == "gap":
-            return results.of_instance(BEST_KNOWN).notna()
+            return results.best_known.notna()
         return pd.Series(True, results.runs.index)
 
     def goals(self, results: Results) -> np.ndarray:
@@ -30,7 +29,7 @@ class Targets(NamedTuple):
             goals = np.column_stack([objectives_at(results, gap) for gap in self.values])
         else:
             best = results.best_costs.to_numpy()
-            span = results.of_instance("reference_objective").to_numpy() - best
+            span = results.references.to_numpy() - best
             reachable = reachable & (span > 0.0)
             goals = best[:, np.newaxis] + np.outer(np.where(reachable, span, 0.0), self.values)
         return np.where(reachable[:, np.newaxis], goals, -np.inf)
@@ -38,10 +37,10 @@ class Targets(NamedTuple):
 
 def targets_of(results: Results) -> Targets | None:
     """A target beyond the point where runs stop is met only by chance, so it is none."""
-    traits, settings = results.traits, results.campaign.scores
-    if traits.reference:
+    goal, settings = results.goal, results.campaign.scores
+    if goal.reference is not None:
         return Targets("gamma", sorted(set(settings.gamma_thresholds)))
-    if not has_gaps(results) or traits.stops_at_success:
+    if not has_gaps(results) or goal.stops_at_success:
         return None
-    gaps = sorted({gap for gap in settings.gap_thresholds if gap >= (traits.stop_gap or 0.0)})
+    gaps = sorted({gap for gap in settings.gap_thresholds if gap >= (goal.stop_gap or 0.0)})
     return Targets("gap", gaps) if gaps else None

@@ -19,16 +19,18 @@ from orbitbench.campaign.inputs.labels import select_labels
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.campaign.messages import say
-from orbitbench.campaign.store.folder import MANIFEST, Store
+from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.manifest import MANIFEST
 from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.jobs.own_code import (
     edited_files,
     is_own_code,
     raised_by_own_code,
     restoring_imports,
 )
-from orbitbench.jobs.registry import family_of, unknown
-from orbitbench.jobs.single_run import execute, keeping_global_generators
+from orbitbench.jobs.registry import unknown
+from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import Entry, RunSpec
 
 
@@ -97,7 +99,7 @@ def _chosen(source: CampaignSource, label: str | None, name: str | None, run: in
     if isinstance(source, str | os.PathLike) and _is_folder(source):
         store = Store(Path(source).expanduser())
         campaign, entry = store.campaign, _entry(store.campaign, label, run)
-        row = store.instances[_instance(store.manifest.instances, name)]
+        case = store.cases[_instance(store.manifest.instances, name)]
         if edited := [f for c in (campaign.problem.code, entry.code) if c for f in edited_files(c)]:
             say(
                 f"Note: this is the stored code, without the edits to {listed(sorted({*edited}), 5)}. "
@@ -107,9 +109,8 @@ def _chosen(source: CampaignSource, label: str | None, name: str | None, run: in
         loaded = load(source)
         campaign, entry = loaded.campaign, _entry(loaded.campaign, label, run)
         name = _instance(list(loaded.inputs), name)
-        (row,) = prepare(loaded._replace(inputs={name: loaded.inputs[name]}), {})
-    budget = campaign.budget.on(family_of(campaign.problem), row)
-    return RunSpec(campaign.seed, campaign.problem, row, entry, run, budget)
+        (case,) = prepare(loaded._replace(inputs={name: loaded.inputs[name]}), {})
+    return RunSpec(campaign.seed, case, entry, run)
 
 
 def _is_folder(source: str | os.PathLike[str]) -> bool:

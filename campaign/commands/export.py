@@ -69,7 +69,7 @@ def _render(format: str, results: Results, control: str, name: str, table: pd.Da
     if format == "csv":
         return markup.as_csv(table)
     if name == "comparison":
-        printed = printed_comparison(table, results.traits, control)
+        printed = printed_comparison(table, results.goal, control)
     elif format == "latex":
         printed = printed_table(name, table)
     else:

@@ -8,9 +8,11 @@ from pathlib import Path
 from orbitbench.campaign.analysis.scoring import Scores, write_scores
 from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.store import merging, records
-from orbitbench.campaign.store.comparable import Source, combined
-from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.folder import Store, require_unpublished
+from orbitbench.campaign.store.manifest import MANIFEST
+from orbitbench.campaign.store.merging import Part
 from orbitbench.campaign.store.published import open_source
+from orbitbench.campaign.store.writing import drafted, remove_drafts
 from orbitbench.core.model.errors import InputError, listed
 
 Place = str | os.PathLike[str]
@@ -25,20 +27,37 @@ def merge(sources: Place | Sequence[Place], out: Place) -> Scores:
     given = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     if not given:
         raise InputError("merge needs at least one source")
-    opened, folder = [Source(os.fspath(each), open_source(each)) for each in given], Path(out)
-    merging.require_free(folder, opened)
+    opened, folder = [Part(os.fspath(each), open_source(each)) for each in given], Path(out)
+    _require_free(folder, opened)
     names = {source.store.campaign.name for source in opened}
     name = names.pop() if len(names) == 1 else plain_name(folder.resolve().name)
-    manifest, instances = combined(opened, name)
+    manifest, cases = merging.combined(opened, name)
     gathered = merging.gather(opened)
-    if len(manifest.objectives) == 2:
+    if len(manifest.objectives) > 1:
         _require_fronts(gathered)
-    with merging.drafted(folder) as draft:
-        store = Store.write(draft, manifest, instances)
+    with drafted(folder, MANIFEST) as draft:
+        store = Store.write(draft, manifest, cases)
         merging.write_records(draft, gathered)
         scores = write_scores(store)
     notes = [*scores.notes, *gathered.notes, *_unlike_settings(opened)]
     return dataclasses.replace(scores, folder=folder, notes=notes)
+
+
+def _require_free(out: Path, sources: Sequence[Part]) -> None:
+    require_unpublished(out)
+    for source in sources:
+        if out.resolve().is_relative_to(source.store.folder.resolve()):
+            raise InputError(
+                f"--out {out} would change the source {source.given}: choose a folder outside it"
+            )
+    if out.exists() and not out.is_dir():
+        raise InputError(f"the output folder {out} is a file")
+    if out.is_dir() and not (out / MANIFEST).exists():
+        remove_drafts(out)
+    if out.is_dir() and (other := next(out.iterdir(), None)):
+        raise InputError(
+            f"the output folder {out} holds something ({other.name}): choose a new one with --out"
+        )
 
 
 def _require_fronts(gathered: merging.Gathered) -> None:
@@ -53,7 +72,7 @@ def _require_fronts(gathered: merging.Gathered) -> None:
             )
 
 
-def _unlike_settings(sources: Sequence[Source]) -> Iterator[str]:
+def _unlike_settings(sources: Sequence[Part]) -> Iterator[str]:
     campaigns = [source.store.campaign for source in sources]
     if any(campaign.scores != campaigns[0].scores for campaign in campaigns):
         yield f"The sources differ under [scores]. The settings of {sources[0].given} are used."

@@ -13,19 +13,21 @@ from pydantic import ValidationError
 
 from orbitbench.campaign import display
 from orbitbench.campaign.commands.problem import for_search
+from orbitbench.campaign.inputs.families import unprefixed
 from orbitbench.campaign.inputs.settings import BudgetSettings
 from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Settings
+from orbitbench.core.model.family import Settings, fields_of
 from orbitbench.core.model.problem import Budget, Problem
 from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import code_for, find_algorithm
-from orbitbench.jobs.single_run import findings, keeping_global_generators, seed_global_generators
+from orbitbench.jobs.single_run import findings
 from orbitbench.jobs.spec import stable_seed
 
 _RELOADED = "__code__", "__defaults__", "__kwdefaults__"  # what a notebook replaces in a function
@@ -110,10 +112,7 @@ def optimise(
             "optimise needs a problem, such as problem('rendezvous', 'example-300') or a "
             f"BoxProblem, not {type(problem).__name__}"
         )
-    lower, upper = problem.lower, problem.upper
-    alike = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
-    if not (alike and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
-        raise InputError("the bounds must be two finite lists of one length, with lower ≤ upper")
+    problem.require_sound()
     if type(seed := plain(seed)) is not int or seed < 0:
         raise InputError(f"seed = {seed!r}: should be a whole number, 0 or more")
     problem, default = for_search(problem)
@@ -126,14 +125,15 @@ def optimise(
         if amounts[key] is not None:
             parameters[key] = amounts[key]
     settings = check(BudgetSettings, plain(amounts))
-    budget = Budget(*settings.with_default(default, {"dimension": len(problem.lower)}))
+    budget = settings.over(Budget(*default), len(problem.lower))
     given = {k: plain(v) if isinstance(v, np.generic) else v for k, v in parameters.items()}
+    given = unprefixed(given, fields_of(model))
     try:  # unlike a campaign, this can hand over any object
-        values = dict(model.model_validate(given, strict=True))
+        values = model.model_validate(given, strict=True).arguments()
     except ValidationError:
         checked = check(model, plain(given), f"{name}.")
-        typed = {key for key, field in model.model_fields.items() if field.annotation is not Any}
-        values = dict(checked) | {key: given[key] for key in given.keys() - typed}
+        typed = {key for key, field in fields_of(model).items() if field.annotation is not Any}
+        values = checked.arguments() | {key: given[key] for key in given.keys() - typed}
 
     seeds = stable_seed(seed, "run"), stable_seed(seed, "start")
     with keeping_global_generators():
@@ -161,11 +161,6 @@ def _algorithm(given: Any, problem: Problem) -> tuple[str, Algorithm]:
         inspect.signature(algorithm.search).bind_partial(None, None)
     except (TypeError, ValueError):
         raise InputError(f"{name} must take (problem, rng) as its first arguments") from None
-    if (needs := algorithm.needs) and not isinstance(problem.structure, needs[0]):
-        raise InputError(f"{name} {needs[1]}, which only a family like {needs[2]} has")
-    if problem.objectives not in algorithm.objectives:
-        raise InputError(
-            f"{name} handles {algorithm.objectives[0]} objective(s), and this problem has "
-            f"{problem.objectives}"
-        )
+    if reason := algorithm.refusal(type(problem.structure), problem.objectives):
+        raise InputError(f"{name} {reason}")
     return name, algorithm

@@ -14,8 +14,6 @@ from orbitbench.campaign.inputs.campaign_file import CampaignSource, LoadedCampa
 from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import duration
-from orbitbench.campaign.store.folder import specs_of
-from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.cluster.profile import seconds_of
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import algorithm_of
@@ -64,11 +62,10 @@ def plan(campaign: CampaignSource, slurm: str | os.PathLike[str] | None = None) 
     loaded, profile = load(campaign), None if slurm is None else load_profile(slurm)
     weights = _sample(loaded)
     sample = loaded._replace(inputs={name: loaded.inputs[name] for name in weights})
-    settings, instances = loaded.campaign, prepare(sample, {})
-    specs = list(specs_of(settings.model_copy(update={"runs": 1}), instances))
-    problems = {row["instance"]: loaded.family.build(row) for row in instances}
+    settings, cases = loaded.campaign, prepare(sample, {})
+    specs = list(settings.model_copy(update={"runs": 1}).specs(cases))
     # Nothing but a whole run tells when one that may stop early does.
-    open_ended = any(problem.stops_at_target for problem in problems.values())
+    open_ended = any(case.goal.stops_early for case in cases)
     hours, evaluations, longest, warnings = {}, 0, 0.0, list[str]()
     with trial_runner() as attempt:
         for entry in settings.algorithms:
@@ -77,10 +74,7 @@ def plan(campaign: CampaignSource, slurm: str | os.PathLike[str] | None = None) 
                 (spec for spec in specs if spec.entry is entry), key=lambda spec: spec.cost
             )
             limits = [
-                algorithm.fit(
-                    problems[s.key.instance], Budget(*s.own_budget), entry.parameters
-                ).limit
-                * problems[s.key.instance].steps
+                algorithm.fit(s.case.shape, s.budget, entry.parameters).limit * s.case.shape.steps
                 for s in own
             ]
             seconds = _estimate(attempt, own, [0] * len(own) if open_ended else limits, warnings)
@@ -157,7 +151,7 @@ def _time(
 
     With a `limit` of 0, the whole run.
     """
-    cap, before = 2 * spec.own_budget[0], None
+    cap, before = 2 * spec.budget.population, None
     attempt(dataclasses.replace(spec, cut_off=cap), _PATIENCE_SECONDS)  # loads and warms the code
     if limit == 0:
         outcome = attempt(spec, _PATIENCE_SECONDS)

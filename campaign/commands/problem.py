@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
+from orbitbench.campaign.inputs.families import bare_family, live_family, with_settings
 from orbitbench.campaign.inputs.validation import check, describe
 from orbitbench.campaign.inputs.values import plain
+from orbitbench.core.model.case import NAME, Row, column_of, is_prepared, parts_of, shape_in
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Family, Row, Settings
+from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.problem import Evaluation, Problem
-from orbitbench.core.problems.own.family import family_from, own_budget
+from orbitbench.core.problems.own.family import own_budget
 from orbitbench.jobs.own_code import restoring_imports
-from orbitbench.jobs.registry import code_for, find_family, unknown
+from orbitbench.jobs.registry import code_for, unknown
 
 
 @restoring_imports()
@@ -32,12 +34,12 @@ def problem(
     each individual, or one vector.
     """
     if isinstance(family, str):
-        kind = find_family(family, code_for(family, Path()))
+        bare = bare_family(family, code_for(family, Path()))
     elif callable(family):
-        kind = family_from(family)
+        bare = live_family(family)
     else:
         raise InputError(f"the family must be a name or a function, not {type(family).__name__}")
-    chosen = check(kind, plain(settings))
+    chosen = with_settings(bare, plain(settings))
     row = _prepared(chosen, instance)
     return _for_users(chosen.build(row), chosen.paper_budget(row))
 
@@ -45,7 +47,7 @@ def problem(
 def for_search(given: Problem) -> tuple[Problem, tuple[int, int]]:
     """Without the checks that the meter repeats, and with its default population and generations."""
     if "default_budget" not in vars(given):
-        return given, own_budget({"dimension": len(given.lower)})
+        return given, own_budget(len(given.lower))
     bare = copy.copy(given)
     for name in "evaluate", "successor":
         if getattr(vars(bare)[name], "func", None) in (_evaluate, _successor):
@@ -95,27 +97,30 @@ def _prepared(family: Family, instance: Any) -> Row:
             "the instance must be a name, a mapping of columns or one row of a table, "
             f"not {type(instance).__name__}"
         )
-    row, fields = _with_nulls(plain(dict(instance.items()))), family.Inputs.model_fields
+    row, fields = _with_nulls(plain(dict(instance.items()))), fields_of(family.Inputs)
+    if stored := is_prepared(row, fields):
+        row, columns = row | {key: row.get(column_of(key), row.get(key)) for key in fields}, row
     given = {
         key: value
         for key, value in row.items()
         if value is not None or key not in fields or _takes_none(fields[key].annotation)
     }
-    if not {"instance", "dimension"} & row.keys() - fields.keys():
+    if not stored:
         return family.instance("given", check(family.Inputs, given))
-    try:
-        inputs = family.Inputs.of(given)  # not strictly: a table may hold whole numbers as floats
+    try:  # not strictly: a table may hold whole numbers as floats
+        inputs = family.Inputs.of(
+            {k: v for k, v in given.items() if {k, column_of(k)} & {*columns}}
+        )
     except ValidationError as error:
         raise InputError(describe(family.Inputs, error)) from None
-    fresh = family.instance(str(row.get("instance", "given")), inputs)
-    derived = fresh.keys() - fields.keys() - {"instance"}
+    fresh = family.instance(str(columns.get(NAME, "given")), inputs)
     kept = fresh | {
-        key: type(fresh[key])(row[key]) if type(fresh[key]) is int else row[key]
-        for key in derived
-        if row.get(key) is not None
+        key: type(value)(columns[key]) if type(value) is int else columns[key]
+        for key, value in parts_of(fresh, family.is_input)[1].items()
+        if columns.get(key) is not None
     }
     # Stored values give a stored run's bits on any CPU, but not once the inputs have been edited.
-    sound = kept["dimension"] == fresh["dimension"]
+    sound = columns.get("dimension") in (None, shape_in(fresh).dimension)
     return kept if kept == fresh or (sound and not any(family.instance_faults(kept))) else fresh
 
 

@@ -16,7 +16,6 @@ from orbitbench.campaign.execution.takeover import take_over
 from orbitbench.campaign.inputs.campaign_file import CampaignSource, load
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import say
-from orbitbench.campaign.store.opening import output_folder
 from orbitbench.core.model.errors import InputError, context
 from orbitbench.jobs.backend import Pool, existing_scheduler
 from orbitbench.jobs.cluster import tls
@@ -54,7 +53,7 @@ def run(
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
     loaded = load(campaign)._replace(most_cores=workers)
-    folder = output_folder(loaded, out)
+    folder = loaded.output_folder(out)
     site = None if slurm is None else _site(slurm, folder)
     with take_over(loaded, folder, redo, accept_edit) as (store, lease):
         backend = functools.partial(local_cluster, workers, folder / "logs")
@@ -62,7 +61,7 @@ def run(
             backend = functools.partial(existing_scheduler, scheduler)
         elif site is not None:
             backend = functools.partial(_on_slurm, site)
-        pending = pending_runs(store)
+        pending = pending_runs(store, lease)
         say(f"{store.campaign.name}: {len(pending)} of {store.total} runs to do, in {folder}")
         session = DriverSession(store, lease, pending)
         session.work(backend)

@@ -36,7 +36,7 @@ def show(
         labels = select_labels("--algorithm", [algorithm], labels)
     if run is not None and run not in range(store.campaign.runs):
         raise InputError(f"--run {run}: the runs are numbered 0 to {store.campaign.runs - 1}")
-    if point is not None and len(store.traits.objectives) != 2:
+    if point is not None and len(store.goal.objectives) != 2:
         raise InputError(
             "--point chooses from a front of two objectives, and this campaign has one"
         )
@@ -52,13 +52,15 @@ def show(
     if run is not None:
         chosen &= results.runs["run"] == run
     remarks = [f"{path} is damaged, and its runs are not among these." for path in contents.damaged]
+    remarks += contents.warnings
     if not chosen.any():
         which = "no run" if run is None else f"no run {run}"
         whose = "" if algorithm is None else f" of {algorithm}"
         lack = f"{store.folder} has {which}{whose} on {name} yet. `orbitbench run` does the missing runs."
         raise InputError(" ".join([lack, *remarks]))
-    runs = scored_runs(results)[0][chosen]
-    order = best_first(results, runs)
+    runs = scored_runs(results)[0]
+    order = [row for row in best_first(results, runs) if chosen[row]]
+    runs = runs[chosen]
     found = StoredRun.of(results, runs, order[0], point or 0)
     if len(order) > 1:
         failed = f", of which {runs['failed'].sum()} failed" if runs["failed"].any() else ""

@@ -87,7 +87,7 @@ def status(folder: str | os.PathLike[str]) -> Status:
         notes.append(f"  To repeat it: {debug_command(store.folder, key)}")
     if len(contents.failed) > _FAILURES_SHOWN:
         notes.append(f"{len(contents.failed) - _FAILURES_SHOWN} more have failed: see failures/.")
-    notes += [contents.foreign_note] if contents.foreign else []
+    notes += contents.warnings
     queued = sum(job.waiting for job in jobs)
     counts = store.total, len(contents.keys), len(contents.failed)
     logs_folder = str(store.folder / "logs")

@@ -16,7 +16,6 @@ from orbitbench.campaign.inputs.campaign_file import CampaignSource, LoadedCampa
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import require_usable
-from orbitbench.campaign.store.opening import output_folder
 from orbitbench.jobs.cluster import tls
 from orbitbench.jobs.cluster.commands import SlurmError
 from orbitbench.jobs.cluster.scripts import driver_script, worker_script
@@ -56,7 +55,7 @@ def submit(
 ) -> Submitted:
     """Queue a driver job, which does the missing runs and scores them. A dry run writes nothing."""
     loaded, profile = load(campaign), load_profile(slurm)
-    folder = output_folder(loaded, out)
+    folder = loaded.output_folder(out)
     require_usable(folder)
     site = submission.site_of(profile, folder)
     scripts = {"driver": driver_script(site, DRIVER_MODULE, _driver_megabytes(loaded))}

@@ -9,7 +9,8 @@ from typing import Any
 
 from orbitbench.campaign import display
 from orbitbench.campaign.messages import say
-from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.folder import INSTANCES, Store
+from orbitbench.campaign.store.manifest import MANIFEST
 from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
@@ -17,6 +18,7 @@ from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.model.errors import listed
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import family_of
+from orbitbench.jobs.spec import RunSpec
 
 _PROGRESS_SECONDS = 10.0
 _BATCH = 200
@@ -65,16 +67,20 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
         faults.append(f"{contents.duplicates} runs are stored more than once")
     faults += [f"{key}: {reason}" for key, reason in contents.foreign.items()]
 
-    specs = {spec.key: spec for spec in store.specs()}
+    entries = {entry.label: entry for entry in store.campaign.algorithms}
     counts = collections.Counter(key.instance for key in contents.keys)
     rows = (row for batch in contents.runs.to_batches(_BATCH) for row in batch.to_pylist())
     runs = zip(contents.keys, rows, strict=True)  # instance by instance
     done, solutions, unflown, next_line = 0, 0, 0, time.monotonic() + _PROGRESS_SECONDS
     for name in store.manifest.instances:
-        instance, problem = store.instances[name], None
+        case, problem = store.found_cases.get(name), None
+        if name not in store.recipe.cases:
+            faults.append(f"instance {name}: {INSTANCES} lacks the one that {MANIFEST} names")
+        if case is None:
+            continue
         try:
-            problem = family.build(instance)
-            found = _found(instance_faults(store.manifest, family, instance, problem))
+            problem = family.build(case.row)
+            found = _found(instance_faults(store.manifest, family, case, problem))
         except _UNSOUND as error:
             found = [f"its problem cannot be built, so its runs are not checked: {_brief(error)}"]
         faults += [f"instance {name}: {fault}" for fault in found]
@@ -86,8 +92,9 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
             if problem is None:
                 continue
             solutions += len(run["front_x"] or ()) if "front_x" in run else 1
-            found = _found(record_faults(specs[key], family, problem, run))
-            found += _found(solution_faults(family, instance, problem, run))
+            spec = RunSpec(store.campaign.seed, case, entries[key.algorithm], key.run)
+            found = _found(record_faults(spec, family, problem, run))
+            found += _found(solution_faults(family, case, problem, run))
             faults += [f"{key}: {fault}" for fault in found]
             if time.monotonic() > next_line:
                 say(f"verified {done}/{len(contents.keys)} runs")

@@ -134,7 +134,7 @@ class _DriverJob:
             interface = (not self._stand_in and profile.driver_interface) or profile.interface
             backend = functools.partial(worker_jobs, site, self._pool, interface)
         store, given_up = Store(site.folder), set(state.given_up)
-        pending = [spec for spec in pending_runs(store) if spec.key not in given_up]
+        pending = [spec for spec in pending_runs(store, self._lease) if spec.key not in given_up]
         if len(pending) != state.pending:
             state.pending, state.jobs_without_progress, state.last_error = len(pending), 1, ""
             self._save()

@@ -7,8 +7,8 @@ from typing import Any
 
 from orbitbench.campaign.inputs.names import without_folders
 from orbitbench.campaign.store import records
+from orbitbench.campaign.store.appending import Appender
 from orbitbench.campaign.store.folder import Store
-from orbitbench.campaign.store.growing import GrowingFolder
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import own_columns
@@ -21,9 +21,9 @@ _FLUSH_ROWS = 5000
 class Recorder:
     def __init__(self, store: Store, lease: Lease) -> None:
         family = family_of(store.campaign.problem)
-        runs = records.run_schema(own_columns(family))
+        runs = records.run_schema(own_columns(family, store.goal))
         self._folders = {
-            name: GrowingFolder(store.folder / name, schema, lease.require_held)
+            name: Appender(store.folder / name, schema, lease.require_held)
             for name, schema in (("runs", runs), ("failures", records.FAILURE_SCHEMA))
         }
         self._lease = lease
@@ -35,7 +35,11 @@ class Recorder:
             now = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
             text = without_folders(error, (spec.problem.code, spec.entry.code))
             text = text.encode(errors="replace").decode()
-            failure = spec.key._asdict() | {"error": text, "time": now}
+            failure = spec.key._asdict() | {
+                "error": text,
+                "time": now,
+                "fingerprint": str(spec.fingerprint),
+            }
             self._rows["failures"].append(failure)
         else:
             self._rows["runs"].append(record)

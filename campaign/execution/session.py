@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from orbitbench.campaign.execution.progress import Forecast, Progress
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.messages import debug_command, duration, say
+from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.writing import write_atomically
@@ -37,10 +38,15 @@ def stop_on_signals(stop: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def pending_runs(store: Store) -> list[RunSpec]:
+def pending_runs(store: Store, lease: Lease) -> list[RunSpec]:
+    """Those that the store lacks, once it has set aside what is damaged or not its own."""
     contents = store.read([])
-    for line in *store.set_aside_damaged(contents), *store.set_aside_foreign(contents):
+    for line in *map(set_aside.damaged, contents.damaged), *contents.warnings:
         say(line)
+    for path, rows in contents.foreign_rows.items():
+        set_aside.rows(path, rows, lease.require_held)
+    if contents.foreign:
+        say(f"Those of another campaign were moved to {store.folder / set_aside.FOLDER}.")
     done = set(contents.keys)
     return [spec for spec in store.specs() if spec.key not in done]
 

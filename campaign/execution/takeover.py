@@ -9,7 +9,7 @@ from orbitbench.campaign.execution.trial import try_foreign_code
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.store.folder import Store, require_usable
 from orbitbench.campaign.store.lock import Lease
-from orbitbench.campaign.store.opening import open_for_writing
+from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.jobs.cluster.commands import SlurmError
 
 

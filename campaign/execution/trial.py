@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
-from orbitbench.campaign.inputs.instances import Instance
 from orbitbench.campaign.messages import debug_command
-from orbitbench.campaign.store.folder import specs_of
+from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import RunKey, RunSpec
@@ -18,9 +17,7 @@ _SECONDS = 10.0  # code that is slower than this is let through
 _ATTEMPTS = 3
 
 
-def try_foreign_code(
-    loaded: LoadedCampaign, instances: Sequence[Instance], stored: set[RunKey]
-) -> None:
+def try_foreign_code(loaded: LoadedCampaign, cases: Sequence[Case], stored: set[RunKey]) -> None:
     """Refuses an algorithm only if it fails on each of its first few runs, and has none stored."""
     campaign, proven = loaded.campaign, {key.algorithm for key in stored}
     foreign = [
@@ -29,9 +26,9 @@ def try_foreign_code(
         if entry.label not in proven
         and (campaign.problem.code or entry.code or algorithm_of(entry).library)
     ]
-    smallest = sorted(instances, key=lambda row: row["dimension"])[:_ATTEMPTS]
+    smallest = sorted(cases, key=lambda case: case.shape.dimension)[:_ATTEMPTS]
     few = campaign.model_copy(update={"algorithms": foreign, "runs": min(campaign.runs, _ATTEMPTS)})
-    specs = sorted(specs_of(few, smallest), key=lambda spec: spec.run)
+    specs = sorted(few.specs(smallest), key=lambda spec: spec.run)
     limit = min(campaign.execution.time_limit_s or _SECONDS, _SECONDS)
     with trial_runner() as attempt:
         for entry in foreign:
@@ -54,4 +51,4 @@ def _debugging(loaded: LoadedCampaign, key: RunKey) -> str:
 
 
 def _brief(spec: RunSpec) -> RunSpec:
-    return dataclasses.replace(spec, cut_off=_GENERATIONS * spec.own_budget[0])
+    return dataclasses.replace(spec, cut_off=_GENERATIONS * spec.budget.population)

@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 from pydantic import ValidationError
 
 from orbitbench.campaign.inputs.files import published_folder
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN, unlike_columns
+from orbitbench.campaign.inputs.rounding import DERIVED, same
+from orbitbench.core.model.case import BEST_KNOWN, parts_of, shape_in
 from orbitbench.core.model.family import Family, Row
 from orbitbench.core.problems import FAMILIES
 
@@ -35,15 +36,13 @@ def read_records() -> list[Record]:
 
 
 def with_best_known(family: Family, instance: Row) -> dict[str, Any]:
-    """The row with today's value. A user's family may have an input of that name, which stays."""
-    if BEST_KNOWN in family.Inputs.model_fields:
-        return dict(instance)
+    """The row with today's value."""
     return {**instance, BEST_KNOWN: min(values_on_record(family, instance), default=None)}
 
 
 def values_on_record(family: Family, instance: Row) -> list[float]:
     """The best known value of that problem, and every earlier one."""
-    if not family.traits.best_known:
+    if not family.has_best_known or len(family.objective_names) > 1:
         return []
     stated = family.best_known(instance)
     found = [record.objective for record in records_of(family, instance)]
@@ -56,9 +55,12 @@ def records_of(family: Family, instance: Row) -> list[Record]:
         candidates = _by_problem(type(family)).get(_identity(family, instance), [])
     except ValidationError:  # a stored row that is unsound, as `verify` will say
         return []
-    inputs = dict.fromkeys(family.Inputs.model_fields)  # which the identity has compared
+    ours = parts_of(instance, family.is_input)[1]
     return [
-        record for record, row in candidates if not any(unlike_columns({}, row | inputs, instance))
+        record
+        for record, row in candidates
+        if shape_in(row).dimension == shape_in(instance).dimension
+        and all(None in (v, row.get(k)) or same(v, row[k], DERIVED) for k, v in ours.items())
     ]
 
 

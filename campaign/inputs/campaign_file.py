@@ -4,12 +4,20 @@ import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from orbitbench.campaign.inputs.files import file_or_shipped, plain_name, read_toml
+from orbitbench.campaign.inputs.families import bare_family, entry_of, unprefixed, with_settings
+from orbitbench.campaign.inputs.files import (
+    file_or_shipped,
+    plain_name,
+    published_folder,
+    read_toml,
+)
 from orbitbench.campaign.inputs.functions import capture, name_of
+from orbitbench.campaign.inputs.labels import select_labels
 from orbitbench.campaign.inputs.names import portable
 from orbitbench.campaign.inputs.settings import (
     MAX_ALGORITHMS,
@@ -22,9 +30,9 @@ from orbitbench.campaign.inputs.sheets import read_rows
 from orbitbench.campaign.inputs.validation import check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
 from orbitbench.core.model.errors import InputError, blamed_on_user, context
-from orbitbench.core.model.family import Family, Settings
-from orbitbench.core.search.meter import METER_VERSION
-from orbitbench.jobs.registry import code_for, find_algorithm, find_family, unknown
+from orbitbench.core.model.family import Family, Settings, fields_of
+from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.jobs.registry import code_for, family_of, find_algorithm, unknown
 from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -39,6 +47,49 @@ class LoadedCampaign(NamedTuple):
     full_labels: Mapping[
         str, str
     ] = {}  # what format 1 called code that is named by an absolute path
+
+    @property
+    def drawn(self) -> list[str]:
+        return [name for name, given in self.inputs.items() if isinstance(given, int)]
+
+    def with_problem(self, problem: ProblemEntry) -> Self:
+        campaign = self.campaign.model_copy(update={"problem": problem})
+        return self._replace(campaign=campaign, family=family_of(problem))
+
+    def with_labels(self, stored: set[str]) -> Self:
+        """A label is part of its runs' seeds, so one that was stored with an absolute path keeps it."""
+        if not stored.intersection(self.full_labels.values()):
+            return self
+        full = {short: label for short, label in self.full_labels.items() if short not in stored}
+        entries = [replace(e, label=full.get(e.label, e.label)) for e in self.campaign.algorithms]
+        return self._replace(campaign=self.campaign.model_copy(update={"algorithms": entries}))
+
+    def named(self, flag: str, given: Sequence[Any], or_family: bool = False) -> list[str]:
+        """The labels that a flag names.
+
+        Own code may also be called by its absolute path, and a family by its function's name.
+        """
+        family = self.campaign.problem.family
+        names = [entry.label for entry in self.campaign.algorithms] + [family] * or_family
+        stems = {name.partition("[")[0] for name in names} | set(names)
+        meanings = {family.rpartition(":")[2]: family}
+        for short, full in self.full_labels.items():
+            meanings |= {full: short, full.partition("[")[0]: short.partition("[")[0]}
+        items = [given] if isinstance(given, str) else given
+        texts = [getattr(item, "__name__", str(item)) for item in items]
+        wanted = [text if text in stems else meanings.get(text, portable(text)) for text in texts]
+        return select_labels(flag, wanted, names)
+
+    def output_folder(self, out: str | os.PathLike[str] | None) -> Path:
+        if out is not None:
+            return Path(out)
+        folder = Path("results", plain_name(self.campaign.name))
+        if (
+            folder.name.lower() == published_folder().name
+            and not (folder / "campaign.json").exists()
+        ):
+            return folder.with_name(f"{folder.name}-campaign")
+        return folder
 
 
 def load(source: CampaignSource) -> LoadedCampaign:
@@ -65,7 +116,9 @@ def load(source: CampaignSource) -> LoadedCampaign:
             if family.Ranges is None:
                 raise InputError(f"instances.count: {problem.family} has no random instances")
             ranges = check(family.Ranges, instances.ranges, "instances.ranges.")
-            instances = instances.model_copy(update={"ranges": ranges.model_dump(mode="json")})
+            instances = instances.model_copy(
+                update={"ranges": ranges.model_dump(mode="json", by_alias=True)}
+            )
         resolved: dict[str, Any] = {
             "problem": problem,
             "algorithms": entries,
@@ -93,11 +146,12 @@ def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family]
         raise InputError('[problem] needs the name of a family, as in family = "rendezvous"')
     with context("problem.family"):
         name, code = _resolved(name, folder)
-        kind = find_family(name, code)
-    for key in settings.keys() & CampaignFile.model_fields.keys() - kind.model_fields.keys():
+        bare = bare_family(name, code)
+    misplaced = CampaignFile.model_fields.keys() - fields_of(bare.settings_model()).keys()
+    for key in settings.keys() & misplaced:
         raise InputError(f"problem: unknown key {key!r}; it belongs above the first [table]")
-    family = check(kind, settings, "problem.")
-    return ProblemEntry(name, family.plain(), code, METER_VERSION), family
+    family = with_settings(bare, settings, "problem.")
+    return entry_of(name, code, family), family
 
 
 def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry], dict[str, str]]:
@@ -128,20 +182,29 @@ def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry
     return entries, full_labels
 
 
+def require_fitting(
+    name: str, code: Code | None, family: Family, objectives: int | None
+) -> Algorithm:
+    algorithm = find_algorithm(name, code)
+    if reason := algorithm.refusal(family.structure, objectives):
+        stated = "objective" in reason and "objectives" in type(family).model_fields
+        raise InputError(f"{name} {reason}{' (see problem.objectives)' * stated}")
+    return algorithm
+
+
 def _sweep(table: dict[str, Any], label: str, family: Family, folder: Path) -> Iterator[Entry]:
     """One entry for each combination of the parameters that are lists."""
-    given = {key: value for key, value in table.items() if key not in ("name", "label")}
     name, code = _resolved(table["name"], folder)
-    algorithm = find_algorithm(name, code)
-    if reason := algorithm.refusal(family):
-        raise InputError(f"{name} {reason}")
+    algorithm = require_fitting(name, code, family, family.stated_objectives())
+    with blamed_on_user(name):
+        model = algorithm.parameters
+    written = {key: value for key, value in table.items() if key not in ("name", "label")}
+    given = unprefixed(written, fields_of(model))
     swept = {key: values for key, values in given.items() if isinstance(values, list)}
     if not 0 < math.prod(map(len, swept.values())) <= MAX_ALGORITHMS:
         raise InputError(
             f"{label}: a sweep of {', '.join(swept)} needs 1 to {MAX_ALGORITHMS} values"
         )
-    with blamed_on_user(name):
-        model = algorithm.parameters
     for values in itertools.product(*swept.values()):
         chosen = dict(zip(swept, values, strict=True))
         keys, population = given | chosen, None

@@ -1,53 +1,71 @@
-"""Draws and prepares a campaign's instances."""
+"""Draws and prepares a campaign's instances, and makes cases of them."""
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from orbitbench.campaign.inputs.best_known import with_best_known
-from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
+from orbitbench.campaign.inputs.campaign_file import LoadedCampaign, require_fitting
 from orbitbench.campaign.inputs.preparers import prepared
 from orbitbench.campaign.inputs.settings import Campaign, require_population
 from orbitbench.campaign.inputs.validation import describe
+from orbitbench.core.model.case import Case, Row
+from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, context
 from orbitbench.core.model.family import Family, Settings
-from orbitbench.jobs.spec import stable_seed
-
-Instance = dict[str, Any]
 
 
-def prepare(loaded: LoadedCampaign, known: Mapping[str, Instance]) -> list[Instance]:
-    """The rows of `instances.parquet`. Those in `known` are not worked out again."""
-    rows, missing = [], [name for name in loaded.inputs if name not in known]
+def prepare(loaded: LoadedCampaign, known: Mapping[str, Case]) -> list[Case]:
+    """The campaign's cases. The instances in `known` are not worked out again."""
+    campaign, family, cases = loaded.campaign, loaded.family, list[Case]()
+    missing = [name for name in loaded.inputs if name not in known]
     with contextlib.closing(prepared(_make, loaded, missing)) as made:
         for name in loaded.inputs:
-            rows.append(
-                known[name] if name in known else with_best_known(loaded.family, next(made))
-            )
+            row = known[name].row if name in known else with_best_known(family, next(made))
             with context(f"{loaded.path}: instance {name!r}"):
-                loaded.campaign.budget.on(loaded.family, rows[-1])
-                for entry in loaded.campaign.algorithms:
+                cases.append(case := case_of(campaign, family, row))
+                if case.shape.objectives != cases[0].shape.objectives:
+                    raise InputError(
+                        f"it has {case.shape.objectives} objective(s), but {cases[0].name!r} has "
+                        f"{cases[0].shape.objectives}: give each kind a campaign of its own"
+                    )
+                for entry in campaign.algorithms:
                     if entry.population is not None:
-                        require_population(f"{entry.label}.population", entry.population, rows[-1])
-    return rows
+                        key = f"{entry.label}.population"
+                        require_population(key, entry.population, case.shape.dimension)
+    with context(f"{loaded.path}: algorithms"):
+        for entry in campaign.algorithms:
+            require_fitting(entry.name, entry.code, family, cases[0].shape.objectives)
+    return cases
 
 
-def _make(loaded: LoadedCampaign, name: str) -> Instance:
-    inputs = loaded.inputs[name]
+def case_of(campaign: Campaign, family: Family, row: Row) -> Case:
+    """A prepared instance, with the campaign's budget."""
+    case = family.case(campaign.problem, row)
+    return replace(case, budget=campaign.budget.over(case.budget, case.shape.dimension))
+
+
+def _make(loaded: LoadedCampaign, name: str) -> dict[str, Any]:
+    drawn = isinstance(loaded.inputs[name], int)
+    seed = loaded.campaign.seed if drawn else 0  # a listed instance is the same under any seed
     with context(f"{loaded.path}: instance {name!r}"):
-        if isinstance(inputs, int):
-            inputs = draw(loaded.campaign, loaded.family, inputs)
-        return loaded.family.instance(name, inputs)
+        return loaded.family.instance(name, inputs_of(loaded, name), seed)
+
+
+def inputs_of(loaded: LoadedCampaign, name: str) -> Settings:
+    given = loaded.inputs[name]
+    return draw(loaded.campaign, loaded.family, given) if isinstance(given, int) else given
 
 
 def draw(campaign: Campaign, family: Family, number: int) -> Settings:
     assert family.Ranges is not None
     rng = np.random.default_rng(stable_seed(campaign.seed, "instance", number))
     try:
-        return family.draw(rng, family.Ranges(**campaign.instances.ranges), number)
+        return family.draw(rng, family.Ranges.model_validate(campaign.instances.ranges), number)
     except ValidationError as error:
         raise InputError(
             f"instances.ranges give a bad instance: {describe(family.Inputs, error)}"

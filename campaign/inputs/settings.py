@@ -1,15 +1,19 @@
 """The keys of a campaign file, and a campaign with every default filled in."""
 
+import itertools
 import math
 import re
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from orbitbench.campaign.inputs.validation import Name
+from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Family, NonNegative, Positive, Row, Settings, Share
-from orbitbench.jobs.spec import Entry, ProblemEntry, amount_of
+from orbitbench.core.model.family import NonNegative, Positive, Settings, Share
+from orbitbench.core.model.problem import Budget
+from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec, amount_of
 
 MAX_RUNS = 1_000_000  # in a campaign
 MAX_INSTANCES = 100_000
@@ -32,8 +36,7 @@ def _amount(value: Any) -> int | str:
 Amount = Annotated[Any, PlainValidator(_amount)]
 
 
-def require_population(key: str, amount: int | str, instance: Row) -> None:
-    dimension = instance["dimension"]
+def require_population(key: str, amount: int | str, dimension: int) -> None:
     population = amount_of(amount, dimension)
     if population < 2:
         raise InputError(f"{key} = {amount!r} is under 2 individuals")
@@ -53,22 +56,18 @@ class BudgetSettings(Settings):
     generations: Amount | None = None
     evaluations: Amount | None = None
 
-    def on(self, family: Family, instance: Row) -> tuple[int, int, int | None]:
-        """Population, generations and cap. A cap alone sets the generations."""
-        return self.with_default(family.paper_budget(instance), instance)
-
-    def with_default(self, default: tuple[int, int], instance: Row) -> tuple[int, int, int | None]:
+    def over(self, default: Budget, dimension: int) -> Budget:
+        """`default` gives what is not written. A cap alone sets the generations."""
         population, generations, cap = (
-            a and amount_of(a, instance["dimension"])
+            a and amount_of(a, dimension)
             for a in (self.population, self.generations, self.evaluations)
         )
-        paper_population, paper_generations = default
-        population = population or paper_population
-        generations = generations or (math.ceil(cap / population) if cap else paper_generations)
-        require_population("budget.population", self.population or population, instance)
-        if min(population * generations, cap or math.inf) > MAX_AMOUNT:
+        population = population or default.population
+        generations = generations or (math.ceil(cap / population) if cap else default.generations)
+        require_population("budget.population", self.population or population, dimension)
+        if (budget := Budget(population, generations, cap)).most > MAX_AMOUNT:
             raise InputError(f"budget: a run may take at most {MAX_AMOUNT:.0e} evaluations")
-        return population, generations, cap
+        return budget
 
 
 class InstanceSettings(Settings):
@@ -121,3 +120,7 @@ class CampaignFile(_Common):
 class Campaign(_Common):
     algorithms: list[Entry]
     problem: ProblemEntry
+
+    def specs(self, cases: Iterable[Case]) -> Iterator[RunSpec]:
+        for case, run, entry in itertools.product(cases, range(self.runs), self.algorithms):
+            yield RunSpec(self.seed, case, entry, run)

@@ -10,6 +10,7 @@ import typing
 import unicodedata
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,9 @@ from orbitbench.campaign.inputs.numerals import decimal_marks, parse_number
 from orbitbench.campaign.inputs.table_rows import Totals, holds_units
 from orbitbench.campaign.inputs.validation import Model, check, clean_name
 from orbitbench.campaign.messages import say
+from orbitbench.core.model.case import INPUT_PREFIX
 from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.family import fields_of
 
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows
@@ -35,19 +38,20 @@ class _Grid(NamedTuple):
 
 def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
     """Each row checked against `model`, by its name. A row without one gets its number."""
-    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    fields = fields_of(model)
     grid, top = _find_header(path, list(fields))
     header = [_heading(cell) for cell in grid.rows[top]]
-    places = _locate(path, header, {key: field.is_required() for key, field in fields.items()})
+    cells = [unicodedata.normalize("NFKC", str(cell)) for cell in grid.rows[top]]
+    places, naming = _locate(path, cells, {k: field.is_required() for k, field in fields.items()})
     kinds = {key: _kind(field.annotation) for key, field in fields.items() if key in places}
-    width = max(k for k, heading in enumerate(header) if heading) + 1
+    width = max(k for k, heading in enumerate(header) if heading or k in places.values()) + 1
     body = {
         number: row + [""] * (width - len(row))
         for number, row in enumerate(grid.rows[top + 1 :], top + 2)
         if _holds_data(row, header)
     }
     numeric = {key: places[key] for key, kind in kinds.items() if kind is not str}
-    names = {n: _text(row[places[_NAME]]) if _NAME in places else "" for n, row in body.items()}
+    names = {n: "" if naming is None else _text(row[naming]) for n, row in body.items()}
 
     def place(number: int) -> str:
         return f"{path}, row {number}" + (f" ({names[number][:40]!r})" if names[number] else "")
@@ -59,7 +63,7 @@ def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
             ):
                 say(f"{place(number)}: skipped, as a row of units")
                 del body[number]
-            elif _NAME in places and all(row[k] == "" for k in places.values()):
+            elif naming is not None and all(row[k] == "" for k in (naming, *places.values())):
                 say(f"{place(number)}: skipped, as it fills none of the columns that are read")
                 del body[number]
     columns = list(numeric.values())
@@ -89,7 +93,7 @@ def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
                 hint = ". If it is a row of totals, delete it" * totals.hinted(number)
                 raise ValueError(f"{error}{hint}") from None
             if suspect and numeric and totals.adds_up(number, wholly=True):
-                if _NAME in places or totals.hinted(number):
+                if naming is not None or totals.hinted(number):
                     raise ValueError(
                         "it looks like a row of totals. Delete it, or if it is not one, give it a "
                         "name that says so"
@@ -169,24 +173,52 @@ def _value(column: str, cell: Any, kind: type, marks: set[str]) -> Any:
     return int(number) if kind is int and float(number).is_integer() else number
 
 
-def _locate(path: Path, header: list[str], required: dict[str, bool]) -> dict[str, int]:
-    wanted = {_heading(key): key for key in (_NAME, *required)}
-    extra = [heading for heading in header if heading and heading not in wanted]
-    for heading, key in wanted.items():
-        if header.count(heading) > 1:
+def _locate(
+    path: Path, cells: list[str], required: dict[str, bool]
+) -> tuple[dict[str, int], int | None]:
+    """The place of each column in the header, and of the rows' names.
+
+    Case and punctuation count only where they tell two columns apart. A column that is itself
+    called `name` or `instance` may stand behind `input.`.
+    """
+    header, places = list(map(_heading, cells)), dict[str, int]()
+    stems = Counter(map(_heading, required))
+    known = {_NAME, *stems, *(_heading(INPUT_PREFIX + key) for key in required)}
+    extra = [heading for heading in header if heading and heading not in known]
+    for key, needed in required.items():
+        heading = _heading(key)
+        found = [k for k, cell in enumerate(cells) if cell == INPUT_PREFIX + key]
+        if stems[heading] > 1 or heading in ("", _NAME):
+            found = found or [k for k, cell in enumerate(cells) if cell == key]
+        if stems[heading] == 1 and heading:
+            found = found or [k for k, other in enumerate(header) if other == heading]
+        if len(found) > 1:
             raise InputError(f"{path}: the header has the column {key} twice")
-        if heading not in header:
-            needed = required.get(key, False)
-            near = difflib.get_close_matches(heading, extra, 1, 0.6 if needed else 0.85)
-            if needed or (near and key != _NAME):
-                hint = f"; is {near[0]!r} meant to be it?" if near else ""
-                raise InputError(f"{path}: the column {key} is missing{hint}")
-    return {key: header.index(heading) for heading, key in wanted.items() if heading in header}
+        near = (
+            [] if found else difflib.get_close_matches(heading, extra, 1, 0.6 if needed else 0.85)
+        )
+        if near or (needed and not found):
+            hint = f"; is {near[0]!r} meant to be it?" if near else ""
+            raise InputError(f"{path}: the column {key} is missing{hint}")
+        if found:
+            places[key] = found[0]
+    for k, heading in enumerate(header):
+        if heading and stems[heading] > 1 and heading != _NAME and k not in places.values():
+            rivals = " or ".join(key for key in required if _heading(key) == heading)
+            raise InputError(f"{path}: the column {cells[k]} could be {rivals}: write it exactly")
+    naming = [k for k, heading in enumerate(header) if heading == _NAME]
+    naming = [k for k in naming if k not in places.values()] or naming[:1]
+    if len(naming) > 1:
+        raise InputError(f"{path}: the header has the column {_NAME} twice")
+    return places, naming[0] if naming else None
 
 
 def _find_header(path: Path, columns: list[str]) -> tuple[_Grid, int]:
     """The reading of the file, and its row, in which most of the columns appear."""
-    data, wanted = read_bytes(path), {_NAME, *map(_heading, columns)}
+    data, wanted = (
+        read_bytes(path),
+        {_NAME, *(_heading(p + c) for c in columns for p in ("", INPUT_PREFIX))},
+    )
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file: save it as .xlsx or CSV")
     workbook = data.startswith(b"PK\x03\x04")

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.family import fields_of
 from orbitbench.jobs.registry import unknown
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -65,4 +66,4 @@ def _keys_at(model: type[BaseModel], steps: tuple[Any, ...]) -> list[str]:
             kind: Any = model.model_fields[step].annotation
             inner = (k for k in (kind, *typing.get_args(kind)) if hasattr(k, "model_fields"))
             model = next(inner, model)
-    return [field.alias or name for name, field in model.model_fields.items()]
+    return list(fields_of(model))

@@ -44,8 +44,8 @@ def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
         if not len(rows := rows[~untraced[rows]]):
             continue
         number, dimension = (
-            results.instances.index.get_loc(name) + 1,
-            results.rows[name]["dimension"],
+            list(results.cases).index(name) + 1,
+            results.cases[name].shape.dimension,
         )
         folder = Path(f"{results.labels.index(label) + 1}-{plain_name(label)}")
         stem = f"f{number}_{plain_name(name)}"

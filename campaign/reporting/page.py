@@ -11,7 +11,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE, compared_by
+from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE
+from orbitbench.campaign.analysis.ranking import MEASURES
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.analysis.tables import Analysis
@@ -74,7 +75,7 @@ def write_report(store: Store, only: Sequence[str] = (), control: str | None = N
         core_hours=("seconds", lambda s: s.sum() / 3600),
     )
     shown = {
-        "summary": headline(tables["summary"], results.traits),
+        "summary": headline(tables["summary"], results.goal),
         "pairwise": readable(tables["pairwise"].drop(columns=["instances", "note"])),
         "success": readable(tables["success"]),
         "failures": readable(errors),
@@ -199,7 +200,7 @@ def _comparison(results: Results, analysis: Analysis) -> dict[str, Any]:
         "labels": labels,
         "hidden": 1 + len(others) - len(labels),
         "instances": len(names),
-        "measure": compared_by(results.traits).title,
+        "measure": MEASURES[results.goal.result_measure].title,
         "rows": {
             name: [cells.get((name, label), ("–", False)) for label in labels]
             for name in names[:_ROWS_SHOWN]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE, compared_by
+from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE
 from orbitbench.campaign.analysis.statistics import ALPHA
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.goal import Goal
 
 _DIGITS, _MOST_DIGITS = 4, 7
 _TIED = "\N{NO-BREAK SPACE}"
@@ -88,7 +88,7 @@ def printed_table(name: str, table: pd.DataFrame) -> Printed:
     return Printed(title, caption, keys, values)
 
 
-def printed_comparison(table: pd.DataFrame, traits: Traits, control: str) -> Printed:
+def printed_comparison(table: pd.DataFrame, goal: Goal, control: str) -> Printed:
     """Instances down and algorithms across, the control first.
 
     Instances that only some algorithms have are left out, unless there are no others.
@@ -112,7 +112,7 @@ def printed_comparison(table: pd.DataFrame, traits: Traits, control: str) -> Pri
             own = [cell._replace(mark=cell.mark or "") for cell in own]
         columns.append(Column(label, own, numeric=True))
     key = Column("instance", list(map(Cell, [*names, f"{BETTER}/{WORSE}/{ALIKE}"])), numeric=False)
-    caption = _caption(table, traits, control)
+    caption = _caption(table, goal, control)
     caption += f" {left_out} more instance(s), which not all algorithms have run, are left out." * (
         left_out > 0
     )
@@ -138,12 +138,12 @@ def _outcome(row: Any, digits: int) -> Cell:
     return Cell(text, bool(row.best), mark, remarks, spread)
 
 
-def _caption(table: pd.DataFrame, traits: Traits, control: str) -> str:
+def _caption(table: pd.DataFrame, goal: Goal, control: str) -> str:
     if table.empty:
         return "No run has ended yet."
     runs, tests = table["runs"] + table["failures"], table["p_holm"].count()
     count = f"{runs.min()} to {runs.max()}" if runs.min() < runs.max() else f"{runs.max()}"
-    if compared_by(traits).column == "hypervolume":
+    if goal.result_measure == "hypervolume":
         what, worst = "hypervolume (the scaled area that a front dominates; higher is better)", "0"
     else:
         what, worst = "objective (lower is better)", "∞"
@@ -151,9 +151,9 @@ def _caption(table: pd.DataFrame, traits: Traits, control: str) -> str:
         f"Mean ± standard deviation of the {what} over {count} run{'s' * int(runs.max() > 1)}.",
         "The best mean on an instance, before rounding, is bold.",
     ]
-    if traits.stop_gap is not None:
+    if goal.stop_gap is not None:
         parts.append(
-            f"Runs that stopped at the gap of {traits.stop_gap:g} are tied, for the bold type and in "
+            f"Runs that stopped at the gap of {goal.stop_gap:g} are tied, for the bold type and in "
             "the tests."
         )
     if tests:
@@ -166,7 +166,7 @@ def _caption(table: pd.DataFrame, traits: Traits, control: str) -> str:
     if table["infeasible"].any():
         parts.append(
             "An infeasible run has its violation in its objective, as a penalty."
-            if traits.penalised and len(traits.objectives) == 1
+            if goal.penalised and len(goal.objectives) == 1
             else f"An infeasible run counts as {worst}, and ranks behind every feasible one."
         )
     if table["failures"].any():

@@ -14,19 +14,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orbitbench.campaign.analysis.ranking import places_by_result
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.messages import width_of
 from orbitbench.campaign.reporting.terminal import burn_table, print_table
+from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Row
 from orbitbench.core.model.sketch import Sketch
 from orbitbench.jobs.registry import family_of
-from orbitbench.jobs.spec import ProblemEntry, RunKey
+from orbitbench.jobs.spec import RunKey
 
 _SCORES = "gamma", "gap", "hypervolume", "igd_plus", "mconv", "mspr"
 # Columns that the text leaves to the JSON, or prints in a form of their own.
 _NOT_LISTED = (
     *("instance", "algorithm", "run", "failed", "feasible", "objective", "x", "front", "setup"),
+    "fingerprint",
     *(
         "cpu_seconds",
         "evaluation_seconds",
@@ -42,14 +44,9 @@ _VALUES_SHOWN = 60
 
 
 def best_first(results: Results, runs: pd.DataFrame) -> list[int]:
-    """The index of these scored runs in the order of outcomes. Equals keep the campaign's order."""
-    if len(results.objectives) == 2:
-        scores = runs.reindex(columns=["hypervolume", "igd_plus"])
-        keys = [~runs["feasible"].eq(True), -scores["hypervolume"], scores["igd_plus"]]
-    else:
-        counts, costs = results.valid[runs.index], results.costs[runs.index]
-        keys = [~counts, costs, runs["violation"].fillna(np.inf), runs["objective"]]
-    return list(runs.index[np.lexsort([*reversed(keys), runs["failed"]])])
+    """The index of one instance's scored runs, in their order. Equals keep the campaign's."""
+    objectives = runs["objective"].astype(float)  # they tell apart runs that stopped at one gap
+    return list(runs.index[np.lexsort([objectives, places_by_result(results, runs)])])
 
 
 @dataclass(frozen=True)
@@ -69,8 +66,7 @@ class StoredRun:
     record: dict[str, Any] = field(repr=False)  # all of its columns, and its scores
     remarks: list[str] = field(repr=False)
     quantities: tuple[str, ...] = field(repr=False)  # of its front
-    _problem: ProblemEntry = field(repr=False)
-    _instance: Row = field(repr=False)
+    _case: Case = field(repr=False)
 
     @classmethod
     def of(cls, results: Results, runs: pd.DataFrame, row: int, point: int = 0) -> "StoredRun":
@@ -89,9 +85,8 @@ class StoredRun:
             point=point if vectors else None,
             record=record,
             remarks=[],
-            quantities=results.traits.front or ("f1", "f2"),
-            _problem=results.campaign.problem,
-            _instance=results.rows[key.instance],
+            quantities=results.goal.front or ("f1", "f2"),
+            _case=results.cases[key.instance],
         )
 
     @property
@@ -101,9 +96,9 @@ class StoredRun:
     @functools.cached_property
     def sketch(self) -> Sketch | None:
         """None for a user's own family, whose code is not run."""
-        if self.x is None or self._problem.code is not None:
+        if self.x is None or self._case.problem.code is not None:
             return None
-        return family_of(self._problem).build(self._instance).sketch(np.array(self.x))
+        return family_of(self._case.problem).build(self._case.row).sketch(np.array(self.x))
 
     @property
     def scores(self) -> str:
@@ -130,9 +125,16 @@ class StoredRun:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The trajectory, the trace and the front, as PNG, PDF or SVG."""
-        from orbitbench.campaign.reporting.figures.one_run import write_plot  # slow to load
+        from orbitbench.campaign.reporting.figures import one_run  # slow to load
 
-        write_plot(self, Path(path))
+        if not (self.x or self.front or self.record["trace_objective"]):
+            reason = "failed" if self.error is not None else "has no stored point, trace or front"
+            raise InputError(f"there is nothing to draw, since {self.key} {reason}")
+        title = f"{self.key}: {self.scores}".removesuffix(": ") + " (infeasible)" * (
+            not self.feasible
+        )
+        shown = one_run.Shown(title, self.record, self.x, self.point, self.quantities, self.sketch)
+        one_run.write_plot(shown, Path(path))
 
     def show(self) -> None:
         """Print the result, the front, the burns and the decision vector."""

@@ -12,8 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 from orbitbench.campaign.messages import width_of
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.sketch import VISIBLE_BURN
-from orbitbench.core.model.traits import Traits
 from orbitbench.core.orbits.burns import Burn
 
 _GAP, _UNLIMITED = 2, 1000  # characters
@@ -41,12 +41,12 @@ def formatted(form: str, value: Any) -> str:
     return "–" if pd.isna(value) else form.format(value)
 
 
-def headline(summary: pd.DataFrame, traits: Traits) -> pd.DataFrame:
+def headline(summary: pd.DataFrame, goal: Goal) -> pd.DataFrame:
     """The summary's main columns, as text."""
     hidden = set() if summary["failures"].any() else {"failures"}
-    if len(traits.objectives) == 1:
+    if len(goal.objectives) == 1:
         hidden |= {"mean_hypervolume", "mean_mconv", "mean_mspr"}
-    if traits.ranked_by != "objective":
+    if goal.measure != "objective":
         hidden.add("mean_objective")
     return pd.DataFrame(
         {

@@ -83,8 +83,8 @@ def _occurs(term: str, text: str) -> bool:
 
 
 def _success(results: Results) -> str:
-    if results.traits.target is not None:
-        return f"A run that reaches J < {results.traits.target:g}."
-    if results.traits.reference:
+    if results.goal.target is not None:
+        return f"A run that reaches J < {results.goal.target:g}."
+    if results.goal.reference is not None:
         return f"A run that is feasible with γ ≤ {results.campaign.scores.success_gamma:g}."
     return "A run that has a front." if len(results.objectives) == 2 else "A run that is feasible."

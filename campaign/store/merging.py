@@ -1,24 +1,40 @@
-"""Gathers the runs of several campaigns, and writes them into a new folder, whole or not at all."""
+"""The one campaign that several stored ones make, if their runs compare. It runs nobody's code."""
 
-import contextlib
+import itertools
 import math
-import shutil
-import uuid
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from orbitbench.campaign.inputs.instances import case_of
+from orbitbench.campaign.inputs.settings import MAX_ALGORITHMS, MAX_RUNS, Campaign, InstanceSettings
 from orbitbench.campaign.store import records
-from orbitbench.campaign.store.comparable import Source
-from orbitbench.campaign.store.folder import MANIFEST, Contents, require_unpublished
+from orbitbench.campaign.store.differences import Difference, Recipe, differences, inherited
+from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.manifest import PUBLISHED_PREFIX, Manifest
+from orbitbench.campaign.store.published import Published
 from orbitbench.campaign.store.writing import write_atomically
+from orbitbench.core.model.case import Case
+from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, listed
-from orbitbench.jobs.spec import RunKey
+from orbitbench.jobs.registry import family_of
 
 _FILE_BYTES = 16 * 2**20  # in memory
-_RESULT = "objective", "feasible", "evaluations", "front"
+
+
+class Part(NamedTuple):
+    given: str  # as the user wrote it
+    store: Store
+
+    @property
+    def recipe(self) -> Recipe:
+        """Without what it has dropped."""
+        entries = {entry.label: entry for entry in self.store.campaign.algorithms}
+        return self.store.recipe._replace(cases=self.store.cases, entries=entries)
 
 
 class Gathered(NamedTuple):
@@ -27,74 +43,129 @@ class Gathered(NamedTuple):
     notes: list[str]
 
 
-def gather(sources: Sequence[Source]) -> Gathered:
-    """Of two copies of a run, a whole one comes before a published one, and then the first given.
+def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
+    """Every instance and algorithm of any part. Raises `InputError` if they do not compare."""
+    for a, b in itertools.combinations(parts, 2):
+        for change in differences(a.recipe, b.recipe):
+            raise _refusal(a, b, change)
+    stores, first = [part.store for part in parts], parts[0].store
+    entries = {e.label: e for store in stores for e in store.campaign.algorithms}
+    cases, runs = _cases(stores), max(store.campaign.runs for store in stores)
+    if len(entries) > MAX_ALGORITHMS or len(cases) * len(entries) * runs > MAX_RUNS:
+        raise InputError(
+            f"cannot merge: {len(cases)} instances × {len(entries)} algorithms × {runs} runs "
+            f"are beyond the limits of {MAX_ALGORITHMS} algorithms and {MAX_RUNS} runs in all"
+        )
+    # The part that drew most. What any other has under those names is the same.
+    drawn, ranges = max(
+        (
+            ([n for n in s.manifest.drawn if n in s.cases], s.campaign.instances.ranges)
+            for s in stores
+        ),
+        key=lambda pair: len(pair[0]),
+    )
+    names, ranges = [key for key in cases if key not in drawn] or None, ranges if drawn else {}
+    meter = max(store.campaign.problem.meter for store in stores)
+    draws = min(s.campaign.problem.draws for s in stores if s.manifest.drawn or not drawn)
+    settings = {
+        "name": name,
+        "runs": runs,
+        "algorithms": list(entries.values()),
+        "budget": _common_budget(parts).budget,
+        "instances": InstanceSettings(count=len(drawn) or None, names=names, ranges=ranges),
+        "problem": replace(first.campaign.problem, meter=meter, draws=draws),
+    }
+    campaign = first.campaign.model_copy(update=settings)
+    origins = (
+        s.manifest.merged_from or [PUBLISHED_PREFIX * isinstance(s, Published) + s.campaign.name]
+        for s in stores
+    )
+    read = (s.cases if s.campaign.instances.file else s.manifest.from_files for s in stores)
+    sources = ((part.recipe, part.store.manifest.accepted) for part in parts)
+    manifest = Manifest(
+        settings=campaign,
+        objectives=first.manifest.objectives,
+        instances=list(cases),
+        drawn=drawn,
+        ranges=ranges,
+        versions=first.manifest.versions,
+        merged_from=list(dict.fromkeys(itertools.chain(*origins))),
+        from_files=list(dict.fromkeys(itertools.chain(*read))),
+        accepted=inherited(Recipe(campaign, cases, entries, drawn), sources),
+    )
+    return manifest, list(cases.values())
 
-    Its result plays no part, since keeping the better would favour whoever ran twice.
-    """
-    read = [source.store.read() for source in sources]
-    notes = [line for pair in zip(sources, read, strict=True) for line in _left_out(*pair)]
+
+def _refusal(a: Part, b: Part, change: Difference) -> InputError:
+    what = f"is {change.old!r} in {a.given}, but {change.new!r} in {b.given}"
+    if isinstance(change.new, Code):
+        what = f"differs between {a.given} and {b.given}"
+    remedy = ". Run one of them again under another label" * bool(change.label)
+    return InputError(f"cannot merge: {change.key} {what}, so their runs do not compare{remedy}")
+
+
+def _cases(stores: Sequence[Store]) -> dict[str, Case]:
+    """Derived values are taken from a part whose runs can be flown, since `verify` needs them."""
+    found: dict[str, Any] = {name: None for store in stores for name in store.cases}
+    for store in sorted(stores, key=lambda store: isinstance(store, Published)):
+        for name, case in store.cases.items():
+            held = found[name] or case
+            known = [c.goal.best_known for c in (held, case) if c.goal.best_known is not None]
+            found[name] = replace(
+                held,
+                inputs={**case.inputs, **held.inputs},
+                derived={**case.derived, **held.derived},
+                goal=replace(held.goal, best_known=min(known, default=None)),
+            )
+    return found
+
+
+def _common_budget(parts: Sequence[Part]) -> Campaign:
+    """A campaign whose budget comes to each part's own on that part's instances."""
+    refusals = []
+    for candidate in parts:
+        campaign, found = candidate.store.campaign, []
+        family = family_of(campaign.problem)
+        for part in parts:
+            cases = {n: case_of(campaign, family, c.row) for n, c in part.store.cases.items()}
+            changes = differences(Recipe(campaign, cases, {}, ()), part.recipe)
+            found += [_refusal(candidate, part, change) for change in itertools.islice(changes, 1)]
+        if not found:
+            return campaign
+        refusals += found
+    raise refusals[0]
+
+
+def gather(parts: Sequence[Part]) -> Gathered:
+    read, notes, failures = [part.store.read() for part in parts], [], Counter[tuple[Any, ...]]()
+    for part, contents in zip(parts, read, strict=True):
+        notes += [f"{path} is damaged, and is left out." for path in contents.damaged]
+        notes += [f"{part.given}: {warning}" for warning in contents.warnings]
+        if contents.outside:
+            notes.append(
+                f"{part.given}: {len(contents.outside)} stored run(s) are no longer part of that "
+                "campaign, and are left out."
+            )
+        # An attempt that two parts hold, as copies of a folder do, counts once.
+        failures |= Counter(tuple(row.items()) for row in contents.failures)
     runs = pa.concat_tables([each.runs for each in read], promote_options="permissive")
-    marks = runs[records.PUBLISHED].to_pylist() if records.PUBLISHED in runs.column_names else None
-    copies: dict[RunKey, list[int]] = {}
-    for row, key in enumerate(key for each in read for key in each.keys):
-        copies.setdefault(key, []).append(row)
-    for rows in copies.values():
-        rows.sort(key=lambda row: marks is not None and marks[row] is not None)
-    repeated = {key: rows for key, rows in copies.items() if len(rows) > 1}
-    if repeated:
-        notes.append(f"{len(repeated)} run(s) are in more than one source, and are kept once.")
-    results = runs.select(_RESULT)
-    if unlike := [key for key, rows in repeated.items() if _differ(results, rows)]:
+    rows, unlike = records.each_once(runs)
+    copies = Counter(key for each in read for key in each.keys)
+    if repeated := sum(count > 1 for count in copies.values()):
+        notes.append(f"{repeated} run(s) are in more than one source, and are kept once.")
+    if unlike:
         notes.append(
-            f"{len(unlike)} of them differ in their results ({listed(map(str, unlike), 3, '; ')}), as "
+            f"{len(unlike)} of them differ in their results ({listed(unlike, 3, '; ')}), as "
             "runs do between CPU types or versions. The copy with its solution is kept, or else that "
             "of the first source, be it the better or the worse."
         )
-    if mended := {key for each in read for key in each.failed if key in copies}:
+    if mended := {key for each in read for key in each.failed if key in rows}:
         notes.append(
             f"{len(mended)} run(s) failed in one source and finished in another. They count as "
             "finished, and failures/ keeps their errors."
         )
-    kept = runs.take(pa.array([rows[0] for rows in copies.values()], pa.int64()))
-    return Gathered(kept, _failures(sources), notes)
-
-
-def _differ(results: pa.Table, rows: list[int]) -> bool:
-    """In what both copies hold."""
-    kept, *others = (results.slice(row, 1).to_pylist()[0] for row in rows)
-    return any(
-        None not in (kept[name], other[name]) and kept[name] != other[name]
-        for other in others
-        for name in _RESULT
-    )
-
-
-def _left_out(source: Source, contents: Contents) -> Iterator[str]:
-    for path in contents.damaged:
-        yield f"{path} is damaged, and is left out."
-    if contents.foreign:
-        yield f"{source.given}: {contents.foreign_note} They are left out."
-    if contents.outside:
-        yield (
-            f"{source.given}: {len(contents.outside)} stored run(s) are no longer part of that "
-            "campaign, and are left out."
-        )
-
-
-def _failures(sources: Sequence[Source]) -> list[dict[str, Any]]:
-    """Every attempt that failed. One that two sources hold, as copies of a folder do, counts once."""
-    found: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
-    for store in (source.store for source in sources):
-        own: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
-        for _, table in records.scan(store.folder / "failures", records.FAILURE_SCHEMA):
-            for row in () if table is None else table.to_pylist():
-                if store.membership.planned(RunKey(*(row[name] for name in records.KEY))):
-                    own.setdefault(tuple(row[n] for n in records.FAILURE_SCHEMA.names), []).append(
-                        row
-                    )
-        found = own | found
-    return [row for rows in found.values() for row in rows]
+    kept = runs.take(pa.array(rows.values(), pa.int64()))
+    return Gathered(kept, list(map(dict, failures.elements())), notes)
 
 
 def write_records(folder: Path, gathered: Gathered) -> None:
@@ -107,47 +178,3 @@ def write_records(folder: Path, gathered: Gathered) -> None:
         write_atomically(records.new_path(folder / "runs"), data)
     if gathered.failures:
         records.append(folder / "failures", gathered.failures, records.FAILURE_SCHEMA)
-
-
-def require_free(out: Path, sources: Sequence[Source]) -> None:
-    require_unpublished(out)
-    for source in sources:
-        if out.resolve().is_relative_to(source.store.folder.resolve()):
-            raise InputError(
-                f"--out {out} would change the source {source.given}: choose a folder outside it"
-            )
-    if out.exists() and not out.is_dir():
-        raise InputError(f"the output folder {out} is a file")
-    if out.is_dir() and (other := next(out.iterdir(), None)):
-        raise InputError(
-            f"the output folder {out} holds something ({other.name}): choose a new one with --out"
-        )
-
-
-@contextlib.contextmanager
-def drafted(out: Path) -> Iterator[Path]:
-    """A hidden folder, whose contents become those of `out` if all goes well.
-
-    An empty `out` that exists is filled and not replaced: it may be a mount point, or a shell's.
-    """
-    out = out.resolve()
-    inside, made = out.is_dir(), [parent for parent in out.parents if not parent.exists()]
-    draft = (out if inside else out.parent) / f".draft-{uuid.uuid4().hex}"
-    try:
-        try:
-            draft.mkdir(parents=True)
-        except (PermissionError, NotADirectoryError, FileExistsError) as error:
-            raise InputError(f"cannot make the output folder {out}: {error.strerror}") from None
-        yield draft
-        if not inside:
-            draft.rename(out)
-        elif list(out.iterdir()) != [draft]:
-            raise InputError(f"something else has written into {out} meanwhile")
-        else:
-            for path in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
-                path.rename(out / path.name)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        for parent in made:
-            with contextlib.suppress(OSError):
-                parent.rmdir()

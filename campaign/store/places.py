@@ -9,13 +9,12 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from orbitbench.campaign.inputs.names import portable
+from orbitbench.campaign.store.manifest import Manifest
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.jobs.spec import Code, Source
-
-Manifest = TypeVar("Manifest", bound=Any)
 
 _FILE = "places.json"
 

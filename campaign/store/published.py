@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.store import records
-from orbitbench.campaign.store.folder import MANIFEST, PUBLISHED_PREFIX, PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.folder import PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.manifest import MANIFEST, PUBLISHED_PREFIX
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of, unknown
 from orbitbench.jobs.single_run import own_columns
@@ -17,16 +18,13 @@ from orbitbench.jobs.single_run import own_columns
 class Published(Store):
     """Only to be read. Its runs have every column of a run, and null in those that were left out."""
 
-    def _sound_files(
-        self, name: str, schema: pa.Schema, damaged: list[Path]
-    ) -> Iterator[tuple[Path, pa.Table]]:
+    def _files(self, name: str) -> Iterator[tuple[Path, pa.Table]]:
         if name != "runs":
             return
         path = self.folder / PUBLISHED_RUNS
         if (table := records.from_parquet(path.read_bytes())) is None:
             raise InputError(f"{path} is damaged")
-        problem = self.campaign.problem
-        schema = records.run_schema({} if problem.code else own_columns(family_of(problem)))
+        schema = records.run_schema(own_columns(family_of(self.campaign.problem), self.goal))
         columns = {
             field.name: table[field.name].cast(field.type)
             if field.name in table.column_names

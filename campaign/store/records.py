@@ -5,7 +5,7 @@ import re
 import time
 import typing
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,8 @@ KEY = ["instance", "algorithm", "run"]
 PUBLISHED = "published"
 _SIGNATURE = b"orbitbench.file"
 _READ_ATTEMPTS = 5
+RESULT = "objective", "feasible", "evaluations", "front"
+_BULKY = "x", "front_x", "trace_objective", "front", "step_generations", "fingerprint"
 
 _RUN_COLUMNS: dict[str, Any] = {
     "instance": str,
@@ -42,8 +44,8 @@ _RUN_COLUMNS: dict[str, Any] = {
     "cpu": str,
     "version": str,
 }
-# Null in the runs of format 1.
-_NEWER_COLUMNS = {"violation": float, "nan_evaluations": int, "setup": str}
+# Null in the runs of format 1, and the last in those of format 2.
+_NEWER_COLUMNS = {"violation": float, "nan_evaluations": int, "setup": str, "fingerprint": str}
 _SCALARS = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
@@ -55,7 +57,10 @@ def _schema(columns: Mapping[str, Any]) -> pa.Schema:
 
 
 RUN_SCHEMA = _schema(_RUN_COLUMNS | _NEWER_COLUMNS)
-FAILURE_SCHEMA = _schema({"instance": str, "algorithm": str, "run": int, "error": str, "time": str})
+FAILURE_SCHEMA = _schema(
+    {"instance": str, "algorithm": str, "run": int, "error": str, "time": str, "fingerprint": str}
+)
+SCHEMAS = {"runs": RUN_SCHEMA, "failures": FAILURE_SCHEMA}  # by folder
 
 
 def run_schema(own_columns: Mapping[str, Any]) -> pa.Schema:
@@ -125,6 +130,28 @@ def has_our_name(path: Path) -> bool:
 
 def keys_of(table: pa.Table) -> list[RunKey]:
     return list(map(RunKey, *(table[name].to_pylist() for name in KEY)))
+
+
+def without(table: pa.Table, rows: Collection[int]) -> pa.Table:
+    return table.filter([row not in rows for row in range(len(table))]) if rows else table
+
+
+def each_once(runs: pa.Table) -> tuple[dict[RunKey, int], list[RunKey]]:
+    """The row to keep of each run, and the runs whose copies differ in what both hold.
+
+    The copy that holds most is kept, and then the first. Its result plays no part, since keeping
+    the better would favour whoever ran twice.
+    """
+    copies, unlike = dict[RunKey, list[int]](), []
+    for row, key in enumerate(keys_of(runs)):
+        copies.setdefault(key, []).append(row)
+    bulky, results = ([runs[n] for n in ns if n in runs.column_names] for ns in (_BULKY, RESULT))
+    for key, rows in copies.items():
+        if len(rows) > 1:
+            rows.sort(key=lambda row: [not column[row].is_valid for column in bulky])
+            found = ({repr(c[row].as_py()) for row in rows if c[row].is_valid} for c in results)
+            unlike += [key] * any(len(values) > 1 for values in found)
+    return {key: rows[0] for key, rows in copies.items()}, unlike
 
 
 def scan(folder: Path, schema: pa.Schema) -> Iterator[tuple[Path, pa.Table | None]]:

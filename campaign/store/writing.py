@@ -1,14 +1,17 @@
 """Writes files that are either whole or absent, and never over somebody else's."""
 
 import contextlib
+import fcntl
 import os
+import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from orbitbench.core.model.errors import InputError
 
 _DRAFT_PREFIX = ".draft-"  # readers of Parquet folders skip names that start with a dot
+_LOCK = ".lock"
 
 
 def write_atomically(path: Path, data: bytes, guard: Callable[[], None] = lambda: None) -> None:
@@ -37,9 +40,50 @@ def write_atomically(path: Path, data: bytes, guard: Callable[[], None] = lambda
 
 
 def remove_drafts(folder: Path) -> None:
-    """Those that a kill has left."""
+    """Those that a kill has left. A folder is locked for as long as its writer lives."""
     for draft in folder.glob(_DRAFT_PREFIX + "[0-9a-f]" * 32):
-        draft.unlink(missing_ok=True)
+        if draft.is_dir():
+            with contextlib.suppress(OSError), _locked(draft):
+                shutil.rmtree(draft)
+        else:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with (folder / _LOCK).open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # some shared file systems have no locks
+            if isinstance(error, BlockingIOError):
+                raise
+        yield
+
+
+@contextlib.contextmanager
+def drafted(out: Path, last: str) -> Iterator[Path]:
+    """A hidden folder, whose contents become those of `out` if all goes well, with `last` last.
+
+    An empty `out` that exists is filled and not replaced: it may be a mount point, or a shell's.
+    """
+    made = [folder for folder in (out, *out.parents) if not folder.exists()]
+    draft = out / (_DRAFT_PREFIX + uuid.uuid4().hex)
+    try:
+        try:
+            draft.mkdir(parents=True)
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(f"cannot make the output folder {out}: {error.strerror}") from None
+        with _locked(draft):
+            yield draft
+            if list(out.iterdir()) != [draft]:
+                raise InputError(f"something else has written into {out} meanwhile")
+            for path in sorted({*draft.iterdir()} - {draft / _LOCK}, key=lambda p: p.name == last):
+                path.rename(out / path.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        for folder in made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
 
 
 def is_replaceable(path: Path, is_ours: Callable[[bytes], bool]) -> bool:

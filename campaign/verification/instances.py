@@ -6,41 +6,41 @@ from typing import Any
 
 from orbitbench.campaign.inputs.best_known import values_on_record
 from orbitbench.campaign.inputs.instances import draw
-from orbitbench.campaign.inputs.likeness import BEST_KNOWN
-from orbitbench.campaign.store.folder import Manifest
-from orbitbench.core.model.family import Family, Row
+from orbitbench.campaign.store.manifest import Manifest
+from orbitbench.core.model.case import BEST_KNOWN, Case, Shape
+from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 
 
 def instance_faults(
-    manifest: Manifest, family: Family, instance: Row, problem: Problem
+    manifest: Manifest, family: Family, case: Case, problem: Problem
 ) -> Iterator[str]:
-    yield from _input_faults(manifest, family, instance)
-    yield from _best_known_faults(family, instance)
-    own = list(family.instance_faults(instance))
+    yield from _input_faults(manifest, family, case)
+    yield from _best_known_faults(family, case)
+    own = list(family.instance_faults(case.row))
     yield from own
-    for name, built in ("dimension", len(problem.lower)), ("steps", problem.steps):
-        stored = 1 if instance.get(name) is None else instance[name]
+    for name in "dimension", "steps":
+        stored, built = getattr(case.shape, name), getattr(Shape.of(problem), name)
         if stored != built and not any(fault.startswith(name) for fault in own):
             yield f"{name} is stored as {stored}, but its problem has {built}"
 
 
-def _best_known_faults(family: Family, instance: Row) -> Iterator[str]:
+def _best_known_faults(family: Family, case: Case) -> Iterator[str]:
     """It was frozen when the instance was stored, so any value that was once on record will do."""
-    stored = instance.get(BEST_KNOWN)
-    if stored is None or BEST_KNOWN in family.Inputs.model_fields:
+    stored = case.goal.best_known
+    if stored is None:
         return
-    values = values_on_record(family, instance)
+    values = values_on_record(family, case.row)
     if not any(math.isclose(stored, value, rel_tol=1e-12) for value in values):
         ours = f"the value on record is {min(values)}" if values else "none is on record"
-        newer = stored < min(values, default=math.inf) and family.traits.best_known
+        newer = stored < min(values, default=math.inf) and family.has_best_known
         hint = " (a newer orbitbench may know it)" if newer else ""
         yield f"{BEST_KNOWN} is stored as {stored}, but {ours}{hint}"
 
 
-def _input_faults(manifest: Manifest, family: Family, instance: Row) -> Iterator[str]:
+def _input_faults(manifest: Manifest, family: Family, case: Case) -> Iterator[str]:
     """The store keeps no copy of an instance file, so inputs from one are taken as they are."""
-    campaign, name = manifest.settings, instance["instance"]
+    campaign, name = manifest.settings, case.name
     if name in manifest.drawn:
         inputs, source = draw(campaign, family, int(name.rpartition("-")[2])), "the seed gives"
     elif name in manifest.from_files:
@@ -50,8 +50,8 @@ def _input_faults(manifest: Manifest, family: Family, instance: Row) -> Iterator
     else:
         return
     for key, value in inputs.plain().items():
-        if key in instance and not _same(instance[key], value):
-            yield f"{key} is stored as {instance[key]}, but {source} {value}"
+        if key in case.inputs and not _same(case.inputs[key], value):
+            yield f"{key} is stored as {case.inputs[key]}, but {source} {value}"
 
 
 def _same(stored: Any, value: Any) -> bool:

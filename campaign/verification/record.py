@@ -25,7 +25,7 @@ _CLOCK_ERROR = 1e-6  # s
 def record_faults(spec: RunSpec, family: Family, problem: Problem, run: Row) -> Iterator[str]:
     required = ["evaluations", "feasible", "front", "trace_evaluations", "trace_objective", *_TIMES]
     required += ["objective", "x"] if problem.objectives == 1 else ["front_x"]
-    if family.target is not None:
+    if spec.case.goal.target is not None:
         required += ["success", "step_generations", "penalised_generations"]
     if missing := [name for name in required if run.get(name) is None]:
         yield f"it has no {', '.join(missing)}"
@@ -44,8 +44,8 @@ def record_faults(spec: RunSpec, family: Family, problem: Problem, run: Row) -> 
         yield f"violation is stored as {violation}, with feasible = {run['feasible']}"
     traced = run["feasible"] or problem.penalised or spec.problem.meter < 2
     yield from _trace_faults(run, traced, problem.steps > 1)
-    if family.target is not None:
-        yield from success_faults(spec, allowance, problem, family.target, run)
+    if spec.case.goal.target is not None:
+        yield from success_faults(spec, allowance, problem, spec.case.goal.target, run)
 
 
 def _time_faults(run: Row) -> Iterator[str]:
@@ -82,14 +82,14 @@ def _front_faults(spec: RunSpec, family: Family, run: Row) -> Iterator[str]:
         yield "its front is out of order, or holds a dominated point"
     elif len(front) > FRONT_POINTS:
         yield f"its front has more than {FRONT_POINTS} points"
-    elif len(family.objective_names) == 2:
+    elif spec.case.shape.objectives > 1:
         if run["feasible"] != (len(front) > 0):
             yield "it is marked feasible without a front, or infeasible with one"
     elif family.front_names:
         if run["feasible"] and not _covers(front, [run[name] for name in family.front_names]):
             yield "its front has no point as good as its result"
         if len(front):
-            yield from family.front_faults(spec.instance, front, run)
+            yield from family.front_faults(spec.case.row, front, run)
     elif len(front) and family.independent_check:
         yield "it has a front, which this family has not"
 

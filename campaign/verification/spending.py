@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.algorithms.peers import PEERS
-from orbitbench.core.model.family import Row
-from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.model.case import Row, Shape
+from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.algorithm import Algorithm, Allowance
+from orbitbench.jobs.registry import known_algorithm
 from orbitbench.jobs.spec import RunSpec
 
 _MAY_STALL = "pygmo", "pymoo"  # their runs end once a generation evaluates nothing
@@ -16,10 +15,10 @@ _TRACE_SLOT = 10.0 ** (1 / 50)  # the trace keeps the last improvement within th
 
 def allowance_of(spec: RunSpec, problem: Problem) -> Allowance:
     """Runs no algorithm of the user's. Such a one may return whenever it likes."""
-    entry, budget = spec.entry, Budget(*spec.own_budget)
-    known = None if entry.code else ALGORITHMS.get(entry.name) or PEERS.get(entry.name)
+    entry, budget = spec.entry, spec.budget
+    known = known_algorithm(entry)
     algorithm = known or Algorithm(lambda problem, rng: None)
-    most = algorithm.fit(problem, budget, entry.parameters).limit
+    most = algorithm.fit(Shape.of(problem), budget, entry.parameters).limit
     if known is None:
         return Allowance(1, most, most)
     size = budget.population
@@ -52,7 +51,7 @@ def evaluation_faults(allowance: Allowance, problem: Problem, run: Row) -> Itera
 def success_faults(
     spec: RunSpec, allowance: Allowance, problem: Problem, target: float, run: Row
 ) -> Iterator[str]:
-    success, budget = run["objective"] < target, Budget(*spec.budget)
+    success, budget = run["objective"] < target, spec.case.budget
     spent, generations = run["evaluations_to_success"], run["step_generations"]
     if run["success"] != success:
         yield "its success does not follow from its objective"

@@ -2,19 +2,29 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.problem import Problem
-from orbitbench.core.model.traits import Traits
-
-# An instance: its name under "instance", its inputs, and what `Family.prepare` derived from them.
-Row = Mapping[str, Any]
+from orbitbench.core.model.case import (
+    BEST_KNOWN,
+    NAME,
+    REFERENCE,
+    Case,
+    Row,
+    Shape,
+    parts_of,
+    row_of,
+    shape_in,
+)
+from orbitbench.core.model.entries import ProblemEntry
+from orbitbench.core.model.goal import Goal
+from orbitbench.core.model.problem import Budget, Problem
 
 
 class Settings(BaseModel):
@@ -25,21 +35,32 @@ class Settings(BaseModel):
     @classmethod
     def of(cls, instance: Row) -> Self:
         """The inputs among an instance's columns. One that is newer than the row has its default."""
-        return cls(**{key: instance[key] for key in cls.model_fields if key in instance})
+        return cls.model_validate({key: instance[key] for key in fields_of(cls) if key in instance})
+
+    def arguments(self) -> dict[str, Any]:
+        """The values themselves, by the keys that a user writes."""
+        fields = type(self).model_fields
+        return {(key in fields and fields[key].alias) or key: value for key, value in self}
 
     def plain(self) -> dict[str, Any]:
         """As JSON values. A default that has no such form is left out, and so stays a default."""
         odd = {
-            key for key, value in self if key not in self.model_fields_set and not _is_plain(value)
+            key for key, value in self if key not in self.model_fields_set and not is_plain(value)
         }
         return self.model_dump(mode="json", by_alias=True, exclude=odd)
 
 
-def _is_plain(value: Any) -> bool:
+def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By the keys that a user writes."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
+def is_plain(value: Any) -> bool:
+    """Whether JSON holds it."""
     if isinstance(value, Settings):
         return True
     if isinstance(value, list | tuple):
-        return all(map(_is_plain, value))
+        return all(map(is_plain, value))
     return (
         math.isfinite(value)
         if type(value) is float
@@ -77,8 +98,6 @@ class Family(Settings):
     Inputs: ClassVar[type[Settings]] = Settings  # the columns of an instance file
     Ranges: ClassVar[type[Settings] | None] = None  # the generator's settings, if it has one
     Part: ClassVar[type[Settings] | None] = None  # if a file's rows are parts of one instance
-    has_reference: ClassVar[bool] = False  # `prepare` gives a `reference_objective`
-    has_baseline: ClassVar[bool] = False  # and a `split_objective`
     has_best_known: ClassVar[bool] = False  # some instances have a lowest objective on record
     incidental: ClassVar[
         tuple[str, ...]
@@ -95,20 +114,46 @@ class Family(Settings):
         """One name for each objective."""
         return ("J",)
 
-    @property
-    def traits(self) -> Traits:
-        names = self.objective_names
-        if len(names) == 2:
-            return Traits(names)
-        return Traits(
+    def settings_model(self) -> type[Settings]:
+        """What checks the keys of `[problem]`."""
+        return type(self)
+
+    def configured(self, settings: Any) -> "Family":
+        """This family, with settings that `settings_model` has checked."""
+        return settings
+
+    def stated_objectives(self) -> int | None:
+        """None if only its problems tell how many there are."""
+        return len(self.objective_names)
+
+    def names_of_objectives(self, count: int) -> tuple[str, ...]:
+        """Of a problem that has so many."""
+        return self.objective_names
+
+    def goal(self, instance: Row) -> Goal:
+        """`prepare` may give a `reference_objective`, J*, and a `split_objective` to beat."""
+        names = self.names_of_objectives(shape_in(instance).objectives)
+        if len(names) > 1:
+            return Goal(names)
+        derived = parts_of(instance, self.is_input)[1]
+        return Goal(
             names,
-            self.has_reference,
-            self.has_baseline,
-            self.penalised,
-            self.target,
-            self.front_names,
-            self.has_best_known,
+            reference=derived.get(REFERENCE),
+            baseline=derived.get("split_objective"),
+            best_known=instance.get(BEST_KNOWN),
+            target=self.target,
+            penalised=self.penalised,
+            front_names=self.front_names,
         )
+
+    def is_input(self, name: str) -> bool:
+        """Otherwise it is derived."""
+        return name in self.Inputs.model_fields
+
+    def case(self, entry: ProblemEntry, instance: Row) -> Case:
+        """A prepared instance, with its paper's budget. `entry` is this family's."""
+        parts, budget = parts_of(instance, self.is_input), Budget(*self.paper_budget(instance))
+        return Case(instance[NAME], entry, *parts, shape_in(instance), self.goal(instance), budget)
 
     def named(self) -> dict[str, Settings]:
         """The built-in instances."""
@@ -130,13 +175,11 @@ class Family(Settings):
         """For a family that states its own. Otherwise the package's records are looked up."""
         return None
 
-    def instance(self, name: str, inputs: Settings) -> dict[str, Any]:
-        """A prepared instance: its row of `instances.parquet`."""
-        row = {"instance": name, "dimension": 0} | inputs.plain()
-        row |= self.prepare(inputs)
-        problem = self.build(row)
-        chained = {} if problem.target is None else {"steps": problem.steps}
-        return row | {"dimension": len(problem.lower)} | chained
+    def instance(self, name: str, inputs: Settings, seed: int = 0) -> dict[str, Any]:
+        """A prepared instance: its row. With the name, `seed` decides what its problem draws."""
+        given, derived = inputs.plain(), self.prepare(inputs)
+        shape = Shape.of(self.build(given | derived))
+        return row_of(name, given, derived, shape, self.target is not None)
 
     @abstractmethod
     def build(self, instance: Row) -> Problem:

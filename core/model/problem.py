@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.sketch import Sketch
 
 
@@ -44,6 +45,11 @@ class Budget:
     @property
     def limit(self) -> int:
         return self.evaluations or self.population * self.generations
+
+    @property
+    def most(self) -> int:
+        """What its generations take, within the cap. Gradients may come on top."""
+        return min(self.limit, self.population * self.generations)
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,16 @@ class Problem(ABC):
     def successor(self, x: Array) -> "Problem":
         """The next problem of a chain, once `x` has solved this one."""
         raise NotImplementedError
+
+    def require_sound(self) -> None:
+        lower, upper = self.lower, self.upper
+        alike = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
+        if not (alike and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
+            raise InputError(
+                "the bounds must be two finite lists of one length, with lower ≤ upper"
+            )
+        if self.objectives not in (1, 2):
+            raise InputError(f"a problem has 1 or 2 objectives, not {self.objectives!r}")
 
     def figures(self, x: Array) -> dict[str, Any]:
         """The family's run columns for one decision vector."""

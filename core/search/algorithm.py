@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from orbitbench.core.model.family import Family, Settings
-from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.model.case import Shape
+from orbitbench.core.model.family import Settings
+from orbitbench.core.model.problem import Budget
 from orbitbench.core.model.signatures import settings_of
 
 
@@ -44,19 +45,17 @@ class Algorithm:
             self.search, list(inspect.signature(self.search).parameters.values())[2:]
         )
 
-    def refusal(self, family: Family) -> str | None:
-        """Why it cannot run on a family, worded to follow its name."""
-        if self.needs and family.structure is not self.needs[0]:
+    def refusal(self, structure: type | None, objectives: int | None) -> str | None:
+        """Why it cannot run on such a problem, worded to follow its name."""
+        if self.needs and not (structure and issubclass(structure, self.needs[0])):
             return f"{self.needs[1]}, which only a family like {self.needs[2]} has"
-        count = len(family.objective_names)
-        if count not in self.objectives:
-            hint = " (see problem.objectives)" * ("objectives" in type(family).model_fields)
-            return f"handles {self.objectives[0]} objective(s), and this problem has {count}{hint}"
+        if objectives is not None and objectives not in self.objectives:
+            return f"handles {self.objectives[0]} objective(s), and this problem has {objectives}"
         return None
 
-    def fit(self, problem: Problem, budget: Budget, parameters: dict[str, Any]) -> Budget:
+    def fit(self, shape: Shape, budget: Budget, parameters: dict[str, Any]) -> Budget:
         """The generations that this algorithm can afford, and the evaluations that end its run."""
-        return self.fit_at(problem.gradient_cost or len(problem.lower) + 1, budget, parameters)
+        return self.fit_at(shape.gradient_cost or shape.dimension + 1, budget, parameters)
 
     def fit_at(self, price: int, budget: Budget, parameters: dict[str, Any]) -> Budget:
         """The same, where a gradient costs `price` evaluations."""

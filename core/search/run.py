@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from orbitbench.core.model.case import Shape
 from orbitbench.core.model.problem import Budget, Problem
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.core.search.meter import METER_VERSION, Meter, RunOver
@@ -26,7 +27,7 @@ def search(
     The first seed is the algorithm's, the second that of the starting population.
     """
     rng, tallies = np.random.default_rng(seeds[0]), list[Tally]()
-    budget = algorithm.fit(problem, budget, parameters)
+    budget = algorithm.fit(Shape.of(problem), budget, parameters)
     if cut_off is not None:
         budget = dataclasses.replace(budget, evaluations=min(budget.limit, cut_off))
     for step in range(steps := problem.steps):

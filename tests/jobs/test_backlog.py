@@ -1,12 +1,13 @@
+from orbitbench.core.model.case import Case, Shape
+from orbitbench.core.model.goal import Goal
+from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.backlog import Backlog
 from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec, stable_seed
 
 
 def spec(dimension=2, run=0, label="pso"):
-    instance = {"instance": f"i{dimension}", "dimension": dimension}
-    return RunSpec(
-        1, ProblemEntry("f", {}), instance, Entry("pso", label, {}), run, (100, 100, None)
-    )
+    facts = ProblemEntry("f", {}), {}, {}, Shape(dimension), Goal(), Budget(100, 100)
+    return RunSpec(1, Case(f"i{dimension}", *facts), Entry("pso", label, {}), run)
 
 
 def test_long_runs_go_first_and_alone():

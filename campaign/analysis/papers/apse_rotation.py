@@ -10,11 +10,14 @@ _PROGRESS_BINS = 10
 
 
 def tables_of(results: Results, runs: pd.DataFrame, tables: Tables) -> Tables:
-    steps, planned = results.arrays("step_generations"), results.of_instance("revolutions")
+    steps, planned = (
+        results.arrays("step_generations"),
+        results.of_case(lambda case: case.shape.steps),
+    )
     failed, tried = ~runs["success"], np.array([len(own) for own in steps])
     whole = np.ceil(results.of_budget("generations"))  # the charge for a run that failed
     runs = runs[["algorithm"]].assign(
-        orbit_class=runs["instance"].map(results.instances["orbit_class"]),
+        orbit_class=runs["instance"].map(lambda name: results.cases[name].inputs["orbit_class"]),
         runs=1,
         generations=np.where(runs["failed"], whole, [own.sum() for own in steps]).astype(int),
         failures=failed,

@@ -10,7 +10,7 @@ from orbitbench.campaign.analysis.results import CELL, Results
 def tables_of(results: Results, runs: pd.DataFrame, tables: Tables) -> Tables:
     """A failed run enters the medians with infinite costs."""
     runs = runs.fillna(dict.fromkeys(("objective", "je", "jm", "fuel_kg"), np.inf)).assign(
-        balance=results.of_instance("balance"),
+        balance=results.of_case(lambda case: case.inputs["balance"]),
         generations=np.where(runs["success"], runs["penalised_generations"], np.nan),
     )
     cells = runs.groupby(CELL, sort=False)

@@ -41,8 +41,8 @@ class Traces:
         self.floored = False
 
     def usable(self, names: Sequence[str]) -> list[str]:
-        chains = {name for name in names if (self.results.rows[name].get("steps") or 1) > 1}
-        if self.results.traits.target is None:
+        chains = {name for name in names if self.results.cases[name].shape.steps > 1}
+        if self.results.goal.target is None:
             chains = set()
         self.subject.remark_on(
             sorted(chains), "Left out, as chains of problems, which have no trace"
@@ -68,7 +68,7 @@ class Traces:
         chosen = np.isin(self.instances, names)
         longest = self.longest[chosen]
         # Nearly all of the first population is sampling, and the same for every algorithm.
-        first = min(self.results.budgets[name][0] for name in names) / longest.max()
+        first = min(self.results.cases[name].budget.population for name in names) / longest.max()
         shares = np.geomspace(np.clip(first, 1e-4, 0.1), 1.0, _POINTS)
         x, absent, lowest = shares * (longest[0] if len(names) == 1 else 1.0), [], np.inf
         for label in self.labels:
@@ -105,11 +105,11 @@ class Traces:
 
 
 def _gamma(results: Results) -> Scale | None:
-    if not results.traits.reference:
+    if results.goal.reference is None:
         return None
     best = results.best_costs.to_numpy()
     with np.errstate(invalid="ignore"):
-        unit = results.of_instance("reference_objective").to_numpy() - best
+        unit = results.references.to_numpy() - best
     return Scale("γ so far, not capped", best, unit, "J*") if (unit > 0).any() else None
 
 
@@ -132,7 +132,7 @@ def convergence(subject: Subject) -> Figure | None:
         return None
     scale = _gamma(results)
     if scale is None:  # a target puts all instances on one scale already
-        comparable = len(names) == 1 or results.traits.target is not None
+        comparable = len(names) == 1 or results.goal.target is not None
         scale = traces.plain if comparable else _gap_left(results)
     scaled = set(traces.instances[scale.unit > 0])
     subject.remark_on(
@@ -165,6 +165,6 @@ def convergence_by_instance(subject: Subject) -> Figure | None:
     for axes, name, title in zip(panels, names, canvas.short_names(names), strict=True):
         for label in traces.draw(axes, [name], gamma if gamma and name in scaled else traces.plain):
             absent[label] = absent.get(label, 0) + 1
-        axes.set_title(f"{title}, n = {results.rows[name]['dimension']}")
+        axes.set_title(f"{title}, n = {results.cases[name].shape.dimension}")
     counted = [f"{label} in {count} panel(s)" for label, count in absent.items()]
     return traces.finish(figure, counted)

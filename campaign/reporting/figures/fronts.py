@@ -29,7 +29,7 @@ def fronts(subject: Subject) -> Figure | None:
     names = subject.panels(list(references.index))
     figure, panels = canvas.grid_of(len(names), 3, 2.3)
     points, absent = results.arrays("front"), dict.fromkeys(labels, 0)
-    quantities = results.traits.front or ("f1", "f2")
+    quantities = results.goal.front or ("f1", "f2")
     for axes, name, title in zip(panels, names, canvas.short_names(names), strict=True):
         reference = in_drawn_units(np.array(references[name]), quantities)
         axes.plot(*reference.T, **REFERENCE, rasterized=len(reference) > 500)

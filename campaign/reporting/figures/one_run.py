@@ -3,7 +3,7 @@
 import functools
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -12,41 +12,43 @@ from orbitbench.campaign.reporting import canvas, trajectory
 from orbitbench.campaign.reporting.figures.fronts import in_drawn_units, set_front_axes
 from orbitbench.campaign.reporting.solution import require_writable
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.core.model.errors import InputError
-
-if TYPE_CHECKING:
-    from orbitbench.campaign.reporting.stored_run import StoredRun
+from orbitbench.core.model.sketch import Sketch
 
 
-def write_plot(run: "StoredRun", path: Path) -> None:
+class Shown(NamedTuple):
+    title: str
+    record: dict[str, Any]
+    x: list[float] | None
+    point: int | None  # of the front, if `x` is its vector
+    quantities: tuple[str, ...]  # of the front
+    sketch: Sketch | None
+
+
+def write_plot(run: Shown, path: Path) -> None:
     require_writable(None, path)
     wanted = {
         _draw_trace: len(run.record["trace_objective"] or ()) > (run.sketch is not None),
-        _draw_front: run.front,
+        _draw_front: run.record["front"],
         _draw_vector: run.x and run.sketch is None,
     }
     painters = [functools.partial(draw, run) for draw, has in wanted.items() if has]
-    if not painters and run.sketch is None:
-        reason = "failed" if run.error is not None else "has no stored point, trace or front"
-        raise InputError(f"there is nothing to draw, since {run.key} {reason}")
     with canvas.house_style():
         figure = trajectory.draw(run.sketch, painters)
-        title = f"{run.key}: {run.scores}".removesuffix(": ") + " (infeasible)" * (not run.feasible)
-        figure.suptitle(textwrap.fill(title, 85), x=0.01, ha="left", fontsize="medium")
+        figure.suptitle(textwrap.fill(run.title, 85), x=0.01, ha="left", fontsize="medium")
         write_atomically(path, canvas.render(figure, path.suffix.lower().lstrip(".")))
 
 
-def _draw_trace(run: "StoredRun", axes: Any) -> None:
+def _draw_trace(run: Shown, axes: Any) -> None:
     counts, values = run.record["trace_evaluations"], run.record["trace_objective"]
-    axes.step([*counts, run.evaluations], [*values, values[-1]], where="post")
+    axes.step([*counts, run.record["evaluations"]], [*values, values[-1]], where="post")
     axes.set(xlabel="evaluations", ylabel="best J so far")
     for which in "xy" if 0.0 < 10 * values[-1] < values[0] else "x":
         canvas.log_axis(axes, which)
     axes.grid(alpha=0.3)
 
 
-def _draw_front(run: "StoredRun", axes: Any) -> None:
-    front = in_drawn_units(np.array(run.front), run.quantities)
+def _draw_front(run: Shown, axes: Any) -> None:
+    front = in_drawn_units(np.array(run.record["front"]), run.quantities)
     axes.plot(*front.T, ".", label="its front")
     if run.point is not None:
         axes.plot(*front[run.point], "o", fillstyle="none", ms=9, label=f"point {run.point}")
@@ -55,7 +57,7 @@ def _draw_front(run: "StoredRun", axes: Any) -> None:
     axes.grid(alpha=0.3)
 
 
-def _draw_vector(run: "StoredRun", axes: Any) -> None:
+def _draw_vector(run: Shown, axes: Any) -> None:
     axes.plot(run.x, "o", markersize=4)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="variable", ylabel="its value in x")

@@ -40,7 +40,9 @@ def by_instance(subject: Subject) -> Figure | None:
     tables, measure = subject.analysis.tables, subject.analysis.measure
     if tables["instances"].empty:
         return None
-    names = list(subject.results.instances.sort_values("dimension", kind="stable").index)
+    names = sorted(
+        subject.results.cases, key=lambda name: subject.results.cases[name].shape.dimension
+    )
     labels = subject.leading(list(tables["ranks"]["algorithm"]), MOST_ROWS)
     bounded = measure.column in ("gamma", "hypervolume")
     column = measure.mean if bounded else "rank"

@@ -73,7 +73,7 @@ class Subject:
             f"{MOST_PANELS} of {len(names)} instances, evenly spread from the fewest variables to "
             "the most."
         )
-        order = sorted(names, key=lambda name: self.results.rows[name]["dimension"])
+        order = sorted(names, key=lambda name: self.results.cases[name].shape.dimension)
         return [order[round(k)] for k in np.linspace(0, len(order) - 1, MOST_PANELS)]
 
     def add_legend(self, figure: Figure, labels: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.family import Family, Reflight, Row, Settings
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems.apse_rotation import check
 from orbitbench.core.problems.apse_rotation.mission import Rotation, RotationRanges, draw_rotation
 from orbitbench.core.problems.apse_rotation.problem import TARGET, Options, Revolution
@@ -31,9 +31,8 @@ class ApseRotation(Family):
     stop_at_success: bool = True
     perturbations: list[Force] = Field(default=["drag", "j2", "moon", "sunlight"])
 
-    @property
-    def traits(self) -> Traits:
-        return replace(super().traits, stops_at_success=self.stop_at_success)
+    def goal(self, instance: Row) -> Goal:
+        return replace(super().goal(instance), stops_at_success=self.stop_at_success)
 
     def named(self) -> dict[str, Settings]:
         orbit = {"a_km": 14000, "e": 0.5, "i_deg": 30, "argp_deg": 80}

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, Reflight, Row, Settings
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
 from orbitbench.core.problems.finite_burn import check
 from orbitbench.core.problems.finite_burn.mission import BurnMission, intersection
@@ -32,9 +32,8 @@ class FiniteBurn(Family):
 
     stop_at_success: bool = False
 
-    @property
-    def traits(self) -> Traits:
-        return replace(super().traits, stops_at_success=self.stop_at_success)
+    def goal(self, instance: Row) -> Goal:
+        return replace(super().goal(instance), stops_at_success=self.stop_at_success)
 
     def named(self) -> dict[str, Settings]:
         paper = dict(zip(OrbitPair.model_fields, _TABLE_1, strict=True)) | {"start_anomaly_deg": 70}

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, NonNegative, Reflight, Row, Settings
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems.gtop import check
 from orbitbench.core.problems.gtop.missions import MISSIONS, Mission, without_time_limit
 from orbitbench.core.problems.gtop.problem import GtopProblem
@@ -50,9 +50,8 @@ class Gtop(Family):
     def objective_names(self) -> tuple[str, ...]:
         return ("J",) if self.objectives == 1 else ("dv_kms", "time_days")
 
-    @property
-    def traits(self) -> Traits:
-        return replace(super().traits, stop_gap=self.stop_at_gap)
+    def goal(self, instance: Row) -> Goal:
+        return replace(super().goal(instance), stop_gap=self.stop_at_gap)
 
     def named(self) -> dict[str, Settings]:
         names = (name for name in MISSIONS if _objectives(name) == self.objectives)
@@ -61,11 +60,6 @@ class Gtop(Family):
     def best_known(self, instance: Row) -> float | None:
         record = self._mission(instance).record
         return None if record is None else record.objective
-
-    def instance(self, name: str, inputs: Settings) -> dict[str, Any]:
-        """A gap to stop at is no goal to score by, so the row has no `steps`."""
-        row = super().instance(name, inputs)
-        return {column: value for column, value in row.items() if column != "steps"}
 
     def build(self, instance: Row) -> GtopProblem:
         mission, best = self._mission(instance), instance.get("best_known")  # frozen, if stored

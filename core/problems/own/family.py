@@ -1,113 +1,202 @@
 """A user's function that returns a problem, as a family."""
 
+import contextlib
+import functools
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+import typing
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import create_model
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.case import REFERENCE, Row, Shape, column_of, row_of, shape_in
+from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, blamed_on_user
-from orbitbench.core.model.family import Family, Reflight, Row, Settings, Span
+from orbitbench.core.model.family import Family, Reflight, Settings, Span, fields_of, is_plain
 from orbitbench.core.model.problem import Problem
-from orbitbench.core.model.signatures import settings_of
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.signatures import model_of, settings_of
+from orbitbench.core.search.generators import (
+    global_state,
+    keeping_global_generators,
+    seed_global_generators,
+)
+
+# Version 1 draws whole numbers for a parameter whose default is one, although its hint is `float`.
+DRAWS_VERSION = 2
+# Derived where the function draws from a global generator. In an instance of formats 1 and 2, which
+# has none, it draws from the generators of each run.
+SEED = "random.seed"
 
 
-def family_from(function: Callable[..., Problem]) -> type[Family]:
-    """Its parameters are the columns of an instance; keyword-only ones are `[problem]` settings."""
-    parameters = inspect.signature(function).parameters.values()
-    columns = [item for item in parameters if item.kind is item.POSITIONAL_OR_KEYWORD]
-    options = [item for item in parameters if item.kind is item.KEYWORD_ONLY]
-    inputs = settings_of(function, columns)
-    spans: dict[str, Any] = {item.name: (Span | None, None) for item in columns}
+class FamilyFunction:
+    """Its parameters are the inputs of an instance; keyword-only ones are `[problem]` settings."""
 
-    class OwnFamily(Family):
-        summary = (inspect.getdoc(function) or "").partition("\n")[0]
-        Inputs = inputs
-        Ranges = create_model("Ranges", __base__=Settings, **spans)
-        independent_check = False
+    def __init__(self, function: Callable[..., Problem]) -> None:
+        self.function, self.name = function, getattr(function, "__name__", type(function).__name__)
+        parameters = inspect.signature(function).parameters.values()
+        self.columns = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+        self.inputs = settings_of(function, self.columns)
+        self.options = settings_of(function, (p for p in parameters if p.kind is p.KEYWORD_ONLY))
+        self.ranges = model_of({item.name: (Span | None, None) for item in self.columns})
+        self.settings = self.options  # with the number of objectives, which may be stated
+        if "objectives" not in fields_of(self.options):
+            self.settings = model_of({"objectives": (Literal[1, 2] | None, None)}, self.options)
 
-        objectives: Literal[1, 2] = 1
+    def __call__(self, instance: Row, settings: Row) -> Problem:
+        values = {}
+        for item in self.columns:
+            value = instance.get(column_of(item.name), item.default)
+            if value is not item.default and (value is not None or is_plain(item.default)):
+                values[item.name] = value
+        with contextlib.suppress(
+            ValidationError
+        ):  # a table has no tuples, and no members of an enum
+            typed = self.inputs.model_validate(values).arguments()
+            values = {key: _as_hinted(value, typed[key]) for key, value in values.items()}
+        arguments = {item.name: values.get(item.name, item.default) for item in self.columns}
+        leading = [arguments.pop(p.name) for p in self.columns if p.kind is p.POSITIONAL_ONLY]
+        options = self.options.of(settings).arguments()
+        with blamed_on_user(f"{self.name}()"):
+            return self.function(*leading, **arguments, **options)
 
-        @property
-        def objective_names(self) -> tuple[str, ...]:
-            return ("J",) if self.objectives == 1 else ("f1", "f2")
 
-        def named(self) -> dict[str, Settings]:
-            required = any(item.default is item.empty for item in columns)
-            return {} if required else {"default": inputs()}
+def _as_hinted(stored: Any, typed: Any) -> Any:
+    return stored if type(stored) is int and type(typed) is float else typed
 
-        def draw(self, rng: np.random.Generator, ranges: Any, number: int) -> Settings:
-            values: dict[str, Any] = {}
-            for name, field in inputs.model_fields.items():
-                if (span := getattr(ranges, name)) is None:
-                    if field.is_required():
-                        raise InputError(f"instances.ranges.{name} is missing")
-                elif field.annotation is int or type(field.default) is int:
-                    values[name] = int(rng.integers(int(span[0]), int(span[1]), endpoint=True))
-                else:
-                    values[name] = rng.uniform(*span)
-            return inputs(**values)
 
-        def prepare(self, inputs: Any) -> dict[str, Any]:
-            problem = self.build(dict(inputs))
-            _require_sound(problem, self.objectives)
-            reference = problem.reference_objective
-            return {} if reference is None else {"reference_objective": float(reference)}
+class OwnFamily(Family):
+    """Only to draw, prepare and build does it need the function, which `load` then imports."""
 
-        def build(self, instance: Row) -> Problem:
-            arguments = {item.name: instance.get(item.name, item.default) for item in columns}
-            with blamed_on_user(f"{function.__name__}()"):
-                return function(
-                    **arguments, **{item.name: getattr(self, item.name) for item in options}
-                )
+    independent_check = False
 
-        def paper_budget(self, instance: Row) -> tuple[int, int]:
-            return own_budget(instance)
+    load: Callable[[], FamilyFunction]
+    settings: dict[str, Any]
+    draws: int = DRAWS_VERSION
 
-        def refly(self, instance: Row, problem: Any, x: Array) -> Reflight:
-            with blamed_on_user(f"the cost of {function.__name__}()"):
-                result = problem.evaluate(x[np.newaxis])
-            *values, violation = (
-                np.inf if np.isnan(value) else float(value)
-                for value in (*result.objectives.ravel(), result.violation[0])
-            )
-            return Reflight(tuple(values), violation <= 0.0, violation=max(violation, 0.0))
+    @functools.cached_property
+    def _function(self) -> FamilyFunction:
+        return self.load()
 
-        def instance_faults(self, instance: Row) -> Iterator[str]:
-            stored = instance.get("reference_objective")
-            stated = self.build(instance).reference_objective
-            if stated is None and "reference_objective" in inputs.model_fields:
-                return  # the column is one of the function's own parameters
-            if stored is None or stated is None:
-                same = stored is None and stated is None
+    @property
+    def Inputs(self) -> type[Settings]:  # type: ignore[override]
+        return self._function.inputs
+
+    @property
+    def Ranges(self) -> type[Settings]:  # type: ignore[override]
+        return self._function.ranges
+
+    def settings_model(self) -> type[Settings]:
+        return self._function.settings
+
+    def configured(self, settings: Settings) -> Family:
+        return OwnFamily(load=self.load, settings=settings.plain())
+
+    def plain(self) -> dict[str, Any]:
+        return self.settings
+
+    def is_input(self, name: str) -> bool:
+        return True
+
+    def stated_objectives(self) -> int | None:
+        """A function may have a setting of that name, for a purpose of its own."""
+        ours = self._function.settings is not self._function.options
+        return self.settings.get("objectives") if ours else None
+
+    def names_of_objectives(self, count: int) -> tuple[str, ...]:
+        return ("J",) if count == 1 else tuple(f"f{k + 1}" for k in range(count))
+
+    def named(self) -> dict[str, Settings]:
+        required = any(field.is_required() for field in self.Inputs.model_fields.values())
+        return {} if required else {"default": self.Inputs()}
+
+    def draw(self, rng: np.random.Generator, ranges: Settings, number: int) -> Settings:
+        values, spans = dict[str, Any](), ranges.arguments()
+        for name, field in fields_of(self.Inputs).items():
+            if (span := spans[name]) is None:
+                if field.is_required():
+                    raise InputError(f"instances.ranges.{name} is missing")
+            elif not self._is_whole(field, span):
+                values[name] = rng.uniform(*span)
+            elif (low := math.ceil(span[0])) <= (high := math.floor(span[1])) and (
+                max(-low, high) < 2**63
+            ):
+                values[name] = int(rng.integers(low, high, endpoint=True))
             else:
-                same = bool(np.isclose(stored, stated, rtol=1e-9, atol=0.0, equal_nan=True))
-            if not same:
-                yield f"reference_objective is stored as {stored}, but its code gives {stated}"
+                raise InputError(
+                    f"instances.ranges.{name} = {list(span)}: {name} takes whole numbers, so its "
+                    "range must hold one, and lie within ±9e18"
+                )
+        return self.Inputs.model_validate(values)
 
-    return settings_of(function, options, OwnFamily)
+    def _is_whole(self, field: FieldInfo, span: tuple[float, float]) -> bool:
+        """By its hint. Without one, by its default, unless the range has fractions."""
+        kinds = set(_kinds(field.annotation))
+        if int in kinds and float not in kinds:
+            return True
+        whole = type(field.default) is int and all(end.is_integer() for end in span)
+        return whole and (float not in kinds or self.draws < 2)
+
+    def instance(self, name: str, inputs: Settings, seed: int = 0) -> dict[str, Any]:
+        given, seed = inputs.plain(), stable_seed(seed, "family", name) >> 10  # fits a float
+        with keeping_global_generators():
+            seed_global_generators(seed)
+            before = global_state()
+            problem = self.load()(row_of(name, given, {}, Shape(0), False), self.settings)
+            derived: dict[str, Any] = {} if global_state() == before else {SEED: seed}
+        if not isinstance(problem, Problem):
+            raise InputError(f"the family must return a BoxProblem, not {type(problem).__name__}")
+        problem.require_sound()
+        if self.stated_objectives() not in (None, problem.objectives):
+            raise InputError(
+                f"it has {problem.objectives} objective(s), but problem.objectives is "
+                f"{self.stated_objectives()}"
+            )
+        if problem.reference_objective is not None:
+            derived[REFERENCE] = float(problem.reference_objective)
+        return row_of(name, given, derived, Shape.of(problem), False)
+
+    def build(self, instance: Row) -> Problem:
+        function = self.load()  # each time, since other code may hold the names of its modules
+        if (seed := instance.get(SEED)) is None:
+            return function(instance, self.settings)
+        with keeping_global_generators():
+            seed_global_generators(int(seed))
+            return function(instance, self.settings)
+
+    def paper_budget(self, instance: Row) -> tuple[int, int]:
+        return own_budget(shape_in(instance).dimension)
+
+    def refly(self, instance: Row, problem: Any, x: Array) -> Reflight:
+        with blamed_on_user(f"the cost of {self._function.name}()"):
+            result = problem.evaluate(x[np.newaxis])
+        *values, violation = (
+            np.inf if np.isnan(value) else float(value)
+            for value in (*result.objectives.ravel(), result.violation[0])
+        )
+        return Reflight(tuple(values), violation <= 0.0, violation=max(violation, 0.0))
+
+    def instance_faults(self, instance: Row) -> Iterator[str]:
+        stored, stated = instance.get(REFERENCE), self.build(instance).reference_objective
+        if stated is None:  # formats 1 and 2 took an input of that name for it
+            same = stored in (None, instance.get(column_of(REFERENCE)))
+        else:
+            same = stored is not None and bool(
+                np.isclose(stored, stated, 1e-9, 0.0, equal_nan=True)
+            )
+        if not same:
+            yield f"{REFERENCE} is stored as {stored}, but its code gives {stated}"
 
 
-def own_budget(instance: Row) -> tuple[int, int]:
-    """The default population and generations of every user's family."""
-    return 10 * instance["dimension"], 20 * instance["dimension"]
+def _kinds(hint: Any) -> Iterator[Any]:
+    """The types in a union."""
+    parts = typing.get_args(hint)[: 1 if typing.get_origin(hint) is typing.Annotated else None]
+    yield from (kind for part in parts for kind in _kinds(part)) if parts else [hint]
 
 
-def own_traits(objectives: Sequence[str], instances: Iterable[Row]) -> Traits:
-    """A user's family declares its J* instance by instance. This runs none of its code."""
-    stated = any(row.get("reference_objective") is not None for row in instances)
-    return Traits(tuple(objectives), reference=stated and len(objectives) == 1)
-
-
-def _require_sound(problem: object, objectives: int) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"the family must return a BoxProblem, not {type(problem).__name__}")
-    lower, upper = problem.lower, problem.upper
-    sound = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
-    if not (sound and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
-        raise InputError("the bounds must be two finite lists of one length, with lower ≤ upper")
-    if problem.objectives != objectives:
-        raise InputError(f"it has {problem.objectives} objective(s): say so in problem.objectives")
+def own_budget(dimension: int) -> tuple[int, int]:
+    """The default population and generations of every user's problem."""
+    return 10 * dimension, 20 * dimension

@@ -36,7 +36,7 @@ class Rendezvous(Family):
     Inputs = Mission
     Ranges = MissionRanges
     front_names = "dv_kms", "time_s"
-    has_reference = has_baseline = has_best_known = penalised = True
+    has_best_known = penalised = True
     incidental = "uniform_share", "start_spread", "start_with_baselines"
     structure = RendezvousStructure
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)

@@ -21,8 +21,8 @@ LOW, MIDDLE, HIGH = ([start + k for k in range(5)] for start in (1.0, 11.0, 21.0
 NEAR, FAR, FARTHER = [[1.0, 2.0], [2.0, 1.0]], [[5.0, 5.0]], [[7.0, 7.0]]
 
 
-def compared(outcomes, traits=PLAIN, control="c"):
-    results = results_of(outcomes, traits)
+def compared(outcomes, goal=PLAIN, control="c"):
+    results = results_of(outcomes, goal)
     return comparison_table(results, scored_runs(results)[0], control)
 
 
@@ -53,17 +53,17 @@ def test_the_correction_is_over_the_whole_table_and_a_note_says_when_nothing_can
 
 
 @pytest.mark.parametrize(
-    ("traits", "best_first"),
+    ("goal", "best_first"),
     [
         (PLAIN, [1e9, Infeasible(0.5, 0.1), Infeasible(0.1, 2.0), Infeasible(0.0, None), FAILED]),
         (PENALISED, [Infeasible(2.0), 2.5, 4.0, Infeasible(5.0), FAILED]),
         (TWO, [NEAR, FAR, FARTHER, [], FAILED]),
     ],
 )
-def test_tests_follow_the_order_of_outcomes(traits, best_first):
+def test_tests_follow_the_order_of_outcomes(goal, best_first):
     outcomes = {f"a{k}": [[outcome] * 5] for k, outcome in enumerate(best_first)}
-    assert marks(compared(outcomes, traits, "a1")) == "+.−−−"
-    table = compared(outcomes, traits, "a3")
+    assert marks(compared(outcomes, goal, "a1")) == "+.−−−"
+    table = compared(outcomes, goal, "a3")
     assert marks(table) == "+++.−"
     assert table["best"].tolist() == [True, False, False, False, False]
 
@@ -114,12 +114,12 @@ def test_equal_algorithms_seldom_differ():
 
 
 @pytest.mark.parametrize(
-    ("traits", "table", "outcomes"),
+    ("goal", "table", "outcomes"),
     [(PENALISED, "gamma", [2.0, 2.5, 2.75]), (TWO, "pareto", [NEAR, FAR, FARTHER])],
 )
-def test_the_chosen_rank_among_themselves_and_keep_their_scores(traits, table, outcomes):
+def test_the_chosen_rank_among_themselves_and_keep_their_scores(goal, table, outcomes):
     cells = {label: [[outcome, FAILED]] for label, outcome in zip("abc", outcomes, strict=True)}
-    results = results_of(cells, traits)
+    results = results_of(cells, goal)
     whole, part = analyse(results), analyse(results.only(["c", "b"]))
     expected = whole.tables[table].query("algorithm != 'a'").reset_index(drop=True)
     pd.testing.assert_frame_equal(part.tables[table], expected)

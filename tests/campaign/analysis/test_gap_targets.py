@@ -11,22 +11,20 @@ from orbitbench.campaign import InputError, export, problem, report, run
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.settings import ScoreSettings
 from orbitbench.campaign.reporting.printed import printed_comparison
-from orbitbench.core.model.traits import Traits
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems import FAMILIES
 from support import campaign_file, cli, stored, stored_here
-from synthetic import FAILED, Infeasible, results_of
+from synthetic import FAILED, Infeasible, results_of, with_best_known
 
 GTOP = {"problem": {"family": "gtop"}, "instances": {"names": ["cassini1", "tandem-1"]}}
 
 
-def with_gaps(outcomes, best, thresholds=(0.1, 0.5), **traits):
+def with_gaps(outcomes, best, thresholds=(0.1, 0.5), **goal):
     """`best` has a value, or None, for each instance."""
-    results = results_of(outcomes, Traits(best_known=True, **traits))
-    pairs = zip(results.rows.items(), best, strict=True)
+    results = with_best_known(results_of(outcomes, Goal(**goal)), best)
     scores = ScoreSettings(gap_thresholds=list(thresholds))
     return replace(
         results,
-        rows={name: row | {"best_known": value} for (name, row), value in pairs},
         campaign=results.campaign.model_copy(update={"scores": scores}),
     )
 
@@ -77,8 +75,8 @@ def test_a_campaign_that_has_not_reached_such_an_instance_has_empty_tables():
 
 def test_gamma_goes_before_gaps():
     outcomes = {"a": [[2.0, 2.5]]}
-    both = analyse(with_gaps(outcomes, [1.0], reference=True))
-    alone = analyse(results_of(outcomes, Traits(reference=True)))
+    both = analyse(with_gaps(outcomes, [1.0], reference=3.0))
+    alone = analyse(results_of(outcomes, Goal(reference=3.0)))
     for name in "ert", "ecdf", "success", "notes":
         pd.testing.assert_frame_equal(both.tables[name], alone.tables[name])
 
@@ -105,7 +103,9 @@ def test_targets_under_the_gap_that_stops_a_run_are_left_out():
 @pytest.mark.parametrize("stops", [False, True])
 def test_runs_that_stop_at_their_success_have_no_gap_targets(stops):
     for name in "finite-burn", "apse-rotation":
-        assert FAMILIES[name](stop_at_success=stops).traits.stops_at_success == stops
+        assert (
+            FAMILIES[name](stop_at_success=stops).goal({"dimension": 1}).stops_at_success == stops
+        )
     results = with_gaps({"a": [[0.5]]}, [0.4], target=1.0, stops_at_success=stops)
     assert ("ert" in analyse(results).tables) != stops
 
@@ -124,7 +124,7 @@ def test_runs_that_reached_the_gap_are_tied():
     assert comparison["best"].all()
     assert set(comparison["p_value"].dropna()) == {1}
     assert comparison["mean"][:2].tolist() == pytest.approx([4.02, 4.325])
-    assert "gap of 0.1 are tied" in printed_comparison(comparison, results.traits, "a").caption
+    assert "gap of 0.1 are tied" in printed_comparison(comparison, results.goal, "a").caption
 
 
 def test_luck_under_the_gap_does_not_pay_for_a_miss():
@@ -140,7 +140,7 @@ def test_luck_under_the_gap_does_not_pay_for_a_miss():
 
 
 def test_gtop_stops_where_the_scores_tie():
-    assert FAMILIES["gtop"](stop_at_gap=0.25).traits.stop_gap == 0.25
+    assert FAMILIES["gtop"](stop_at_gap=0.25).goal({"dimension": 1}).stop_gap == 0.25
     best = problem("gtop", "gtoc1", stop_at_gap=0.0).target
     stop = problem("gtop", "gtoc1", stop_at_gap=0.25).target
     results = with_gaps({"a": [[best]], "b": [[stop]], "c": [[stop + 1]]}, [best], stop_gap=0.25)

@@ -13,23 +13,24 @@ from synthetic import (
     WITH_REFERENCE,
     WITH_TARGET,
     Infeasible,
+    change_case,
     results_of,
 )
 
 NEAR, FAR, FARTHER = [[1.0, 2.0], [2.0, 1.0]], [[5.0, 5.0]], [[7.0, 7.0]]
 
 
-def scored(outcomes, traits=PENALISED, **options):
-    return analyse(results_of(outcomes, traits, **options))
+def scored(outcomes, goal=PENALISED, **options):
+    return analyse(results_of(outcomes, goal, **options))
 
 
 def by_label(analysis, table, column):
     return analysis.tables[table].set_index("algorithm")[column].to_dict()
 
 
-def order_of(outcomes, traits):
+def order_of(outcomes, goal):
     """The rank of each, where each is the only run of an algorithm."""
-    analysis = scored({f"a{k}": [[outcome]] for k, outcome in enumerate(outcomes)}, traits)
+    analysis = scored({f"a{k}": [[outcome]] for k, outcome in enumerate(outcomes)}, goal)
     return analysis.tables["instances"]["rank"].tolist()
 
 
@@ -37,7 +38,7 @@ INFEASIBLE = [Infeasible(0.5, 0.1), Infeasible(0.1, 2.0), Infeasible(0.0, None)]
 
 
 @pytest.mark.parametrize(
-    ("traits", "best_first"),
+    ("goal", "best_first"),
     [
         (WITH_REFERENCE, [2.0, 2.5, 4.0, 1e9, *INFEASIBLE, FAILED]),
         (PLAIN, [-2.0, 2.5, 1e9, *INFEASIBLE, FAILED]),
@@ -46,9 +47,9 @@ INFEASIBLE = [Infeasible(0.5, 0.1), Infeasible(0.1, 2.0), Infeasible(0.0, None)]
         (TWO, [NEAR, [[1.9, 1.9]], FAR, FARTHER, [], FAILED]),
     ],
 )
-def test_the_order_of_outcomes(traits, best_first):
-    assert order_of(best_first, traits) == list(range(1, len(best_first) + 1))
-    assert order_of(best_first[::-1], traits) == list(range(len(best_first), 0, -1))
+def test_the_order_of_outcomes(goal, best_first):
+    assert order_of(best_first, goal) == list(range(1, len(best_first) + 1))
+    assert order_of(best_first[::-1], goal) == list(range(len(best_first), 0, -1))
 
 
 def test_equal_outcomes_share_their_ranks():
@@ -196,9 +197,9 @@ def test_a_mean_over_runs_with_a_front_skips_the_same_instances_for_all():
     assert (means["a"], means["b"]) == pytest.approx((0, 10))
 
 
-@pytest.mark.parametrize("traits", [PENALISED, WITH_REFERENCE, PLAIN, WITH_TARGET, TWO])
-def test_where_all_runs_failed_nobody_wins(traits):
-    analysis = scored({label: [[FAILED]] * 6 for label in "abc"}, traits)
+@pytest.mark.parametrize("goal", [PENALISED, WITH_REFERENCE, PLAIN, WITH_TARGET, TWO])
+def test_where_all_runs_failed_nobody_wins(goal):
+    analysis = scored({label: [[FAILED]] * 6 for label in "abc"}, goal)
     assert set(analysis.notes) == {"partial", "failures"}
     assert analysis.tables["summary"]["success_rate"].tolist() == [0, 0, 0]
 
@@ -222,10 +223,9 @@ def test_a_tie_is_settled_by_the_excess_over_the_floor_alone():
     """Each pair has equal means of its measure, and the one with the lower mean J falls further short."""
     outcomes = {"a": [[{"objective": 0.1, "penalised_generations": 5.0}, 2.1]], "b": [[0.5, 2.0]]}
     assert scored(outcomes, WITH_TARGET).tables["instances"]["rank"].tolist() == [2, 1]
-    results = results_of(
-        {"a": [[2.0, 5.0]], "b": [[1.0, 5.5]]}, instance={"reference_objective": None}
-    )
-    assert analyse(results).tables["instances"]["rank"].tolist() == [2, 1]  # with no J*, by J
+    results = results_of({"a": [[2.0, 5.0], [1.0]], "b": [[1.0, 5.5], [2.0]]}, WITH_REFERENCE)
+    change_case(results, "i0", goal=PLAIN)
+    assert analyse(results).tables["instances"]["rank"].tolist() == [2, 1, 1, 2]  # with no J*, by J
 
 
 def test_the_notes_on_instances_that_differ():

@@ -5,11 +5,13 @@ from math import inf
 import pytest
 
 from orbitbench.campaign.analysis.tables import analyse
-from synthetic import FAILED, TWO, WITH_TARGET, results_of
+from orbitbench.core.model.case import Shape
+from orbitbench.core.model.problem import Budget
+from synthetic import FAILED, TWO, WITH_TARGET, change_case, results_of
 
 
-def tables(family, outcomes, traits, **instance):
-    return analyse(results_of({"a": outcomes}, traits, family, instance=instance)).tables
+def tables(family, outcomes, goal, **instance):
+    return analyse(results_of({"a": outcomes}, goal, family, instance=instance)).tables
 
 
 def test_transfer():
@@ -69,8 +71,8 @@ def test_single_periods_and_chains_in_one_campaign():
         {"z": [[chain(0.5, 8)], [FAILED]], "a": [[FAILED]] * 2}, WITH_TARGET, "apse-rotation"
     )
     for name, count in ("i0", 1), ("i1", 2):
-        results.rows[name].update(revolutions=count, steps=count, orbit_class="LEO")
-        results.budgets[name] = 12, 10, 100
+        changes = {"shape": Shape(2, steps=count), "budget": Budget(12, 10, 100)}
+        change_case(results, name, inputs={"orbit_class": "LEO"}, **changes)
     made = analyse(results).tables
     assert made["single_period"][["algorithm", "generations"]].values.tolist() == [
         ["z", 8],

@@ -27,23 +27,23 @@ KINDS = {
     "target": WITH_TARGET,
     "two": TWO,
 }
-any_kind = pytest.mark.parametrize("traits", KINDS.values(), ids=KINDS)
+any_kind = pytest.mark.parametrize("goal", KINDS.values(), ids=KINDS)
 IDEAL = [[1.0, 2.0], [2.0, 1.0]]
 
 
-def outcome(rng, traits):
+def outcome(rng, goal):
     """In quarters, so that ties are common."""
     luck, value = rng.random(), int(rng.integers(1, 24)) / 4
     if luck < 0.12:
         return FAILED
-    if traits is TWO:
+    if goal is TWO:
         return [] if luck < 0.25 else (np.array(IDEAL) + rng.integers(0, 8, 2) / 4).tolist()
     return Infeasible(value, int(rng.integers(1, 4)) / 2) if luck < 0.25 else value
 
 
-def campaign(rng, traits, labels, instances, runs=3):
+def campaign(rng, goal, labels, instances, runs=3):
     return {
-        label: [[outcome(rng, traits) for _ in range(runs)] for _ in range(instances)]
+        label: [[outcome(rng, goal) for _ in range(runs)] for _ in range(instances)]
         for label in labels
     }
 
@@ -59,20 +59,20 @@ def worsened(rng, before):
     return Infeasible(before) if luck < 0.5 else before + int(rng.integers(1, 9)) / 4
 
 
-def cells_of(outcomes, traits):
-    results = results_of(outcomes, traits)
+def cells_of(outcomes, goal):
+    results = results_of(outcomes, goal)
     return means.instance_table(results, scored_runs(results)[0])
 
 
-def before_and_after(traits, anchor):
+def before_and_after(goal, anchor):
     """Each of 400 instances is a campaign of its own, in which some runs of `a` get worse."""
     rng = np.random.default_rng(1)
-    before = campaign(rng, traits, "abc", 400)
+    before = campaign(rng, goal, "abc", 400)
     if anchor:
-        before["anchor"] = [[IDEAL if traits is TWO else 0.25]] * 400
+        before["anchor"] = [[IDEAL if goal is TWO else 0.25]] * 400
     after = copy.deepcopy(before)
     after["a"] = [[worsened(rng, r) if rng.random() < 0.5 else r for r in c] for c in before["a"]]
-    return (cells_of(outcomes, traits).query("algorithm == 'a'") for outcomes in (before, after))
+    return (cells_of(outcomes, goal).query("algorithm == 'a'") for outcomes in (before, after))
 
 
 @pytest.mark.parametrize("kind", ["penalised", "reference", "plain", "target"])
@@ -83,20 +83,20 @@ def test_worse_runs_never_improve_a_rank(kind):
 
 
 @any_kind
-def test_worse_runs_never_improve_success_or_rank_while_the_best_result_stands(traits):
+def test_worse_runs_never_improve_success_or_rank_while_the_best_result_stands(goal):
     """γ and hypervolume are measured from the best result. Losing that moves the goal for all."""
-    before, after = before_and_after(traits, anchor=True)
+    before, after = before_and_after(goal, anchor=True)
     assert (after["rank"] >= before["rank"]).all()
     assert (after["success_rate"] <= before["success_rate"]).all()
     assert (after["success_rate"] < before["success_rate"]).any()
 
 
 @any_kind
-def test_names_and_order_change_no_score(traits):
-    outcomes = campaign(np.random.default_rng(2), traits, "abcd", 15)
+def test_names_and_order_change_no_score(goal):
+    outcomes = campaign(np.random.default_rng(2), goal, "abcd", 15)
     names = {"c": "ga", "a": "zz", "d": "b", "b": "a"}
-    one = analyse(results_of(outcomes, traits), control="c").tables
-    other = analyse(results_of({new: outcomes[old] for old, new in names.items()}, traits)).tables
+    one = analyse(results_of(outcomes, goal), control="c").tables
+    other = analyse(results_of({new: outcomes[old] for old, new in names.items()}, goal)).tables
     assert one.keys() == other.keys()
     for name in one.keys() - {"notes", "pairwise"}:
         tables = one[name].replace({"algorithm": names}), other[name]
@@ -117,10 +117,10 @@ def _pairs(table):
 
 
 @any_kind
-def test_two_copies_of_an_algorithm_seldom_differ_significantly(traits):
+def test_two_copies_of_an_algorithm_seldom_differ_significantly(goal):
     """Of 200 campaigns of 16 instances, 17 are within chance of 5% (one-sided, at 1%)."""
-    cells = cells_of(campaign(np.random.default_rng(3), traits, "ab", 200 * 16, runs=2), traits)
-    values, ranks = (means.comparable(cells, c) for c in (f"mean_{traits.ranked_by}", "rank"))
+    cells = cells_of(campaign(np.random.default_rng(3), goal, "ab", 200 * 16, runs=2), goal)
+    values, ranks = (means.comparable(cells, c) for c in (f"mean_{goal.measure}", "rank"))
     verdicts = [
         statistics.pairwise_table(values[k : k + 16], ranks[k : k + 16], ["a", "b"])["significant"]
         for k in range(0, len(ranks), 16)

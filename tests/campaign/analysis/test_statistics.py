@@ -80,10 +80,10 @@ def test_runs_needed_for_an_error():
     assert table.set_index("error")["runs"][[0.15, 0.05]].tolist() == [43, 385]
 
 
-def gaps(*differences, traits=PLAIN):
+def gaps(*differences, goal=PLAIN):
     """`a` is better than `b` by each of these in turn."""
     return analyse(
-        results_of({"a": [[0.0]] * len(differences), "b": [[d] for d in differences]}, traits)
+        results_of({"a": [[0.0]] * len(differences), "b": [[d] for d in differences]}, goal)
     )
 
 

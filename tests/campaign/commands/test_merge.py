@@ -11,10 +11,10 @@ from orbitbench.campaign import InputError, available, export, merge, report, ru
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import Store
-from orbitbench.campaign.store.opening import output_folder
 from support import (
     RELEASED,
     ROOT,
+    as_released,
     campaign_file,
     cli,
     fingerprint,
@@ -41,8 +41,10 @@ def contents_of(*folders):
 
 
 def edit_instances(folder, column, change):
+    """As if they had been prepared so, in a release whose runs have no fingerprint."""
     rows = pd.read_parquet(folder / "instances.parquet")
     rows.assign(**{column: change(rows[column])}).to_parquet(folder / "instances.parquet")
+    as_released(folder)
 
 
 def test_two_halves_make_the_whole_and_stay_as_they_were(made, tmp_path):
@@ -308,5 +310,5 @@ def test_the_published_campaigns_are_listed_and_out_of_harms_way(tmp_path, monke
     with pytest.raises(InputError, match="kept for the published campaigns"):
         run(campaign_file(tmp_path), PUBLISHED / "paper")
     monkeypatch.chdir(ROOT)
-    folder = output_folder(load(campaign_file(tmp_path, name="published")), None)
+    folder = load(campaign_file(tmp_path, name="published")).output_folder(None)
     assert folder.parts == ("results", "published-campaign")

@@ -34,14 +34,14 @@ def test_a_run_of_every_family_prints_as_it_is_stored(study, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("traits", "outcomes"),
+    ("goal", "outcomes"),
     [
         (PLAIN, [FAILED, Infeasible(0.0, None), Infeasible(0.0, 2.0), Infeasible(1.0), 6.0, 5.0]),
         (TWO, [FAILED, [], [[9.0, 9.0]], [[8.0, 8.0]], [[1.0, 2.0]], [[1.0, 2.0], [2.0, 1.0]]]),
     ],
 )
-def test_the_best_is_first_in_the_order_of_outcomes(traits, outcomes):
-    results = results_of({"a": [outcomes]}, traits)
+def test_the_best_is_first_in_the_order_of_outcomes(goal, outcomes):
+    results = results_of({"a": [outcomes]}, goal)
     assert best_first(results, scored_runs(results)[0]) == [5, 4, 3, 2, 1, 0]
 
 

@@ -1,6 +1,5 @@
 """Best known values: the records, their look-up, and the gaps. ORBITBENCH_ALL_RECORDS=1 flies all."""
 
-import dataclasses
 import os
 import shutil
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import synthetic
 from orbitbench.campaign import score, verify
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.best_known import read_records, with_best_known
@@ -16,7 +16,7 @@ from orbitbench.campaign.store.published import open_source
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.problems.rendezvous import Rendezvous
 from support import RELEASED, campaign_file, own_campaign, rendezvous, stored_here
-from synthetic import FAILED, PENALISED, Infeasible, results_of
+from synthetic import FAILED, Infeasible, results_of
 
 RECORDS = read_records()
 
@@ -48,7 +48,7 @@ def test_a_record_flies_on_its_instance_as_prepared_today(record):
 def test_no_published_feasible_run_is_below_its_best_known_value(name):
     store = open_source(f"published:{name}")
     runs = pd.read_parquet(store.folder / "run-figures.parquet").query("feasible")
-    best = runs["instance"].map({k: row["best_known"] for k, row in store.instances.items()})
+    best = runs["instance"].map({k: case.goal.best_known for k, case in store.cases.items()})
     assert best.notna().all()
     assert (runs["objective"] >= best).all()
 
@@ -90,10 +90,7 @@ def test_a_family_may_state_its_own():
 
 
 def analysed(outcomes, *values):
-    results = results_of(outcomes, dataclasses.replace(PENALISED, best_known=True))
-    for row, value in zip(results.rows.values(), values, strict=True):
-        row["best_known"] = value
-    return analyse(results)
+    return analyse(synthetic.with_best_known(results_of(outcomes), values))
 
 
 def test_gaps_and_records():
@@ -139,5 +136,5 @@ def test_an_own_family_has_the_column_and_no_gaps(tmp_path):
     folder = stored_here(own_campaign(tmp_path), tmp_path / "out")
     column = pd.read_parquet(folder / "instances.parquet")["best_known"]
     assert (column.dtype, column.isna().all()) == (float, True)
-    assert not Store(folder).traits.best_known
+    assert not Store(folder).goal.best_known
     assert "gaps" not in score(folder).tables

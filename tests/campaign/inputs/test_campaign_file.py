@@ -5,6 +5,7 @@ import pytest
 from orbitbench.campaign import InputError, available, run
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.instances import prepare
+from orbitbench.core.model.problem import Budget
 from support import DATA, campaign_file
 
 
@@ -97,7 +98,7 @@ def test_lists_sweep_with_one_label_a_value(tmp_path):
 )
 def test_budgets(tmp_path, budget, expected):
     loaded = load(campaign_file(tmp_path, budget=budget))
-    assert loaded.campaign.budget.on(loaded.family, {"dimension": 59}) == expected
+    assert loaded.campaign.budget.over(Budget(590, 1180), 59) == Budget(*expected)
 
 
 def test_instance_k_depends_on_the_seed_and_k_alone(tmp_path):

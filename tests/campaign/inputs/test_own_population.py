@@ -5,14 +5,13 @@ import pytest
 from orbitbench.campaign import InputError, run, verify
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.instances import prepare
-from orbitbench.campaign.store.folder import specs_of
 from orbitbench.jobs.single_run import execute
 from support import campaign_file, stored
 
 
 def specs(path):
     loaded = load(path)
-    return list(specs_of(loaded.campaign, prepare(loaded, {})))
+    return list(loaded.campaign.specs(prepare(loaded, {})))
 
 
 def test_all_have_the_same_evaluations_and_generations_of_one_size(tmp_path):
@@ -24,8 +23,8 @@ def test_all_have_the_same_evaluations_and_generations_of_one_size(tmp_path):
     }
     entries = ["pso", {"name": "pso", "label": "own", "population": [14, "3n"]}]
     path = campaign_file(tmp_path, algorithms=entries, **keys)
-    dimension = specs(path)[0].instance["dimension"]
-    assert [spec.own_budget[::2] for spec in specs(path)] == [
+    dimension = specs(path)[0].case.shape.dimension
+    assert [(spec.budget.population, spec.budget.evaluations) for spec in specs(path)] == [
         (40, None),
         (14, 1200),
         (3 * dimension, 1200),

@@ -43,9 +43,9 @@ def compiled(folder, text, options="a4paper"):
     return log
 
 
-def comparison_of(outcomes, traits=PLAIN, control=None):
-    analysis = analyse(results_of(outcomes, traits), control)
-    return printed_comparison(analysis.tables["comparison"], traits, analysis.control)
+def comparison_of(outcomes, goal=PLAIN, control=None):
+    analysis = analyse(results_of(outcomes, goal), control)
+    return printed_comparison(analysis.tables["comparison"], goal, analysis.control)
 
 
 def test_the_comparison_has_its_bold_its_marks_and_their_counts():

@@ -9,6 +9,7 @@ import pytest
 from orbitbench.campaign import run, score, status, verify
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import Store
+from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import execute, own_columns
 from support import RELEASED, campaign_file, fingerprint, forget_runs, tamper
@@ -18,7 +19,7 @@ def plant(folder, change):
     """Store the first run as another campaign would have done it."""
     store = Store(folder)
     spec = next(store.specs())
-    schema = records.run_schema(own_columns(family_of(store.campaign.problem)))
+    schema = records.run_schema(own_columns(family_of(store.campaign.problem), store.goal))
     records.append(folder / "runs", [execute(dataclasses.replace(spec, **change(spec)))], schema)
     return str(spec.key)
 
@@ -28,25 +29,32 @@ def with_keys(entry, field, **keys):
 
 
 def larger(spec):
-    return Store(RELEASED / "rendezvous" / "stored").instances["random-000"] | {
-        "instance": spec.key.instance
+    case = Store(RELEASED / "rendezvous" / "stored").cases["random-000"]
+    return {
+        "case": dataclasses.replace(
+            case, name=spec.key.instance, problem=spec.problem, budget=spec.case.budget
+        )
     }
+
+
+def with_case(spec, **changes):
+    return {"case": dataclasses.replace(spec.case, **changes)}
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         (lambda s: {"campaign_seed": 4}, "its seed is not the campaign's"),
-        (lambda s: {"instance": larger(s)}, "where the instance's dimension is 59"),
+        (larger, "made with another instance of that name"),
         (
-            lambda s: {"budget": (20, 11, None)},
-            "it used 220 evaluations, where the budget allows 200",
+            lambda s: with_case(s, budget=Budget(20, 11)),
+            "its budget is [20, 11, None], where",
         ),
-        (lambda s: {"budget": (20, 9, None)}, "its budget is [20, 9, None], where"),
-        (lambda s: {"budget": (10, 20, None)}, "its budget is [10, 20, None], where"),
+        (lambda s: with_case(s, budget=Budget(20, 9)), "its budget is [20, 9, None], where"),
+        (lambda s: with_case(s, budget=Budget(10, 20)), "its budget is [10, 20, None], where"),
         (lambda s: {"entry": with_keys(s.entry, "parameters", c1=1.0)}, "its algorithm.c1 is 1.0"),
         (
-            lambda s: {"problem": with_keys(s.problem, "settings", min_gap_s=9.0)},
+            lambda s: with_case(s, problem=with_keys(s.problem, "settings", min_gap_s=9.0)),
             "problem.min_gap_s",
         ),
     ],

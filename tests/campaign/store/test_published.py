@@ -1,6 +1,5 @@
 """The campaigns in `results/published/`."""
 
-import dataclasses
 import shutil
 
 import numpy as np
@@ -9,9 +8,8 @@ import pytest
 
 from orbitbench.campaign import InputError, score, verify
 from orbitbench.campaign.inputs.campaign_file import load
-from orbitbench.campaign.store.changes import with_defaults
+from orbitbench.campaign.store.differences import Recipe, differences
 from orbitbench.campaign.store.folder import Store
-from orbitbench.jobs.registry import algorithm_of
 from support import KEY, ROOT
 
 RESULTS = ROOT / "results" / "published"
@@ -23,10 +21,9 @@ def test_it_is_its_whole_preset(name):
     if name.startswith("showdown"):
         pytest.importorskip("pygmo")
     store, preset = Store(RESULTS / name), load(name)
-    for stored, entry in zip(store.campaign.algorithms, preset.campaign.algorithms, strict=True):
-        # A parameter that is newer than the campaign had its default there.
-        then = with_defaults(algorithm_of(entry).parameters, stored.parameters, entry.parameters)
-        assert dataclasses.replace(stored, parameters=then) == entry
+    entries = {entry.label: entry for entry in preset.campaign.algorithms}
+    assert store.labels == list(entries)
+    assert list(differences(store.recipe, Recipe(preset.campaign, {}, entries, ()))) == []
     assert (store.campaign.seed, store.campaign.budget) == (
         preset.campaign.seed,
         preset.campaign.budget,

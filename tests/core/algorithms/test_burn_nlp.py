@@ -130,4 +130,4 @@ def test_the_smallest_budget_gives_the_split():
 
 
 def test_it_says_why_it_cannot_run_elsewhere():
-    assert "only a family like rendezvous" in BURN_NLP.refusal(Transfer())
+    assert "only a family like rendezvous" in BURN_NLP.refusal(Transfer.structure, 2)

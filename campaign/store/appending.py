@@ -20,7 +20,7 @@ _FULL_IN_MEMORY = 16 * 2**20
 _CANDIDATES = 16  # a folder of format 1 may have very many small files
 
 
-class GrowingFolder:
+class Appender:
     """`guard` raises if this writer may no longer write."""
 
     def __init__(self, folder: Path, schema: pa.Schema, guard: Callable[[], None]) -> None:

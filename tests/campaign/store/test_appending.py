@@ -9,8 +9,8 @@ import pytest
 
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.inputs.campaign_file import load
-from orbitbench.campaign.store import growing, lock, records
-from orbitbench.campaign.store.opening import open_for_writing
+from orbitbench.campaign.store import appending, lock, records
+from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import ExecutionError
 from support import assert_each_run_once, own_campaign, stored
@@ -26,7 +26,7 @@ def record(recorder, spec):
 
 
 def writer(folder):
-    return growing.GrowingFolder(folder, records.FAILURE_SCHEMA, lambda: None)
+    return appending.Appender(folder, records.FAILURE_SCHEMA, lambda: None)
 
 
 def row(number):
@@ -55,7 +55,7 @@ def test_many_flushes_drivers_and_algorithms_share_a_file_and_redo_takes_only_it
 
 
 def test_pandas_finds_each_row_once_while_files_are_replaced(tmp_path, monkeypatch):
-    monkeypatch.setattr(growing, "_FULL_ON_DISK", 15_000)
+    monkeypatch.setattr(appending, "_FULL_ON_DISK", 15_000)
     folder, written = writer(tmp_path), [1]
     folder.add([row(0)])
 

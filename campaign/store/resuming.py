@@ -1,0 +1,186 @@
+"""Opens a campaign's folder for a driver: read, compare, write. It refuses what would alter runs."""
+
+import contextlib
+import difflib
+import platform
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from importlib import metadata
+from pathlib import Path
+
+from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
+from orbitbench.campaign.inputs.instances import case_of, inputs_of, prepare
+from orbitbench.campaign.messages import say
+from orbitbench.campaign.store import set_aside
+from orbitbench.campaign.store.differences import (
+    Difference,
+    Recipe,
+    differences,
+    inherited,
+    unequal,
+)
+from orbitbench.campaign.store.folder import PRIVATE, Store, require_usable
+from orbitbench.campaign.store.lock import Lease
+from orbitbench.campaign.store.manifest import MANIFEST, Manifest
+from orbitbench.campaign.store.writing import remove_drafts
+from orbitbench.core.model.case import Case
+from orbitbench.core.model.entries import Code
+from orbitbench.core.model.errors import InputError, context
+from orbitbench.jobs.spec import RunKey
+
+Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
+
+_PACKAGES = "orbitbench numpy numba llvmlite scipy pandas pyarrow dask distributed moocore"
+_PEERS = "cma minionpy pygmo pymoo"
+
+
+@contextlib.contextmanager
+def open_for_writing(
+    loaded: LoadedCampaign,
+    folder: Path,
+    redo: Sequence[str],
+    accept_edit: Sequence[str],
+    trial: Trial,
+) -> Iterator[tuple[Store, Lease]]:
+    """The updated store, under its lease. Bad input is found before anything is written.
+
+    `trial` sees the prepared cases and the runs that are to stay, and may refuse the campaign.
+    """
+    require_usable(folder)
+    if exists := (folder / MANIFEST).exists():
+        loaded = loaded.with_labels({entry.label for entry in Store(folder).manifest.entries})
+    redo, accept_edit = (
+        loaded.named("--redo", redo),
+        loaded.named("--accept-edit", accept_edit, True),
+    )
+    if not exists:
+        trial(loaded, cases := prepare(loaded, {}), set())
+    try:
+        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
+    except (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError) as error:
+        raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
+    with Lease(folder / PRIVATE) as lease:
+        # Before anything is read: this is what keeps a stalled earlier driver from writing.
+        for place in folder, folder / "runs", folder / "failures":
+            remove_drafts(place)
+        if exists or (folder / MANIFEST).exists():
+            yield _update(loaded, Store(folder), redo, accept_edit, trial, lease), lease
+        else:
+            yield Store.write(folder, _manifest(loaded, cases), cases), lease
+
+
+def _update(
+    loaded: LoadedCampaign,
+    old: Store,
+    redo: Sequence[str],
+    accept_edit: Sequence[str],
+    trial: Trial,
+    lease: Lease,
+) -> Store:
+    contents, before = old.read([]), old.recipe
+    stored = {key for key in (*contents.keys, *contents.outside) if key.algorithm not in redo}
+    names, labels = {key.instance for key in stored}, {key.algorithm for key in stored}
+    before = before._replace(  # what the runs that stay rest on. All else may change
+        cases={name: case for name, case in before.cases.items() if name in names},
+        entries={label: entry for label, entry in before.entries.items() if label in labels},
+    )
+    if stored:
+        loaded = _under_the_rules_of(old, loaded)
+        for change in _changes(loaded, old, before):
+            name = change.label or loaded.campaign.problem.family
+            if not (isinstance(change.new, Code) and name in accept_edit):
+                raise InputError(f"{loaded.path}: {_refusal(loaded, old.folder, change, labels)}")
+    # Instances with runs keep their derived values to the bit, on any CPU. Others of ours save time.
+    whole = old.recipe._replace(entries={})
+    untouched = loaded.campaign.problem.code is None and not any(_changes(loaded, old, whole))
+    trial(loaded, cases := prepare(loaded, (whole if untouched else before).cases), stored)
+    manifest = _manifest(loaded, cases)
+    cases += [case for name, case in before.cases.items() if name not in loaded.inputs]
+    entries = {entry.label: entry for entry in loaded.campaign.algorithms}
+    manifest.dropped_algorithms = [e for e in old.manifest.entries if e.label not in entries]
+    if dropped := [n for n in old.manifest.drawn if n in before.cases and n not in loaded.inputs]:
+        manifest.drawn, manifest.ranges = manifest.drawn + dropped, old.manifest.ranges
+    if stored:
+        entries = {entry.label: entry for entry in manifest.entries}
+        now = before._replace(campaign=loaded.campaign, entries=entries)
+        manifest.accepted = inherited(now, [(before, old.manifest.accepted)])
+        manifest.merged_from, began = old.manifest.merged_from, old.manifest.versions
+        if news := [f"{k} {v}" for k, v in manifest.versions.items() if began.get(k, v) != v]:
+            say(f"Note: this campaign began with other versions than {', '.join(news)}.")
+    set_aside.labels(old.folder, redo, lease.require_held)  # first, so that a kill mixes nothing
+    return Store.write(old.folder, manifest, cases)
+
+
+def _changes(loaded: LoadedCampaign, old: Store, before: Recipe) -> Iterator[Difference]:
+    """The problem comes first, since another family cannot read these instances."""
+    campaign = loaded.campaign
+    entries = {entry.label: entry for entry in campaign.algorithms}
+    yield from differences(before, Recipe(campaign, {}, entries, ()))
+    if before.cases.keys() & old.manifest.drawn & set(loaded.drawn):
+        ranges = campaign.instances.ranges
+        yield from unequal("instances.ranges.", ranges | old.manifest.ranges, ranges)
+    cases = {}
+    for name, case in before.cases.items():
+        with context(f"{loaded.path}: instance {name!r}"):
+            inputs = inputs_of(loaded, name).plain() if name in loaded.inputs else case.inputs
+            cases[name] = replace(case_of(campaign, loaded.family, case.row), inputs=inputs)
+    yield from differences(before, Recipe(campaign, cases, {}, loaded.drawn))
+
+
+def _refusal(loaded: LoadedCampaign, folder: Path, change: Difference, labels: set[str]) -> str:
+    key, old, new, label = change
+    if not isinstance(new, Code):
+        remedy = label and f"give it a new label, redo its runs with --redo {shlex.quote(label)}, "
+        return (
+            f"{key} is {new!r}, but the runs in {folder} were made with {old!r}. Change it back, "
+            f"{remedy or ''}or use another --out"
+        )
+    name, affected = label or loaded.campaign.problem.family, [label] if label else sorted(labels)
+    if isinstance(loaded.path, Path):
+        where = ", ".join(s.path for m, s in new.sources.items() if s.text != old.texts.get(m))
+        redo = shlex.join(word for label in affected for word in ("--redo", label))
+        accept = f"--accept-edit {shlex.quote(name)}"
+    else:
+        where, redo, accept = _first_edit(old, new), f"redo={affected}", f"accept_edit={[name]}"
+    return (
+        f"{name} was edited ({where}) after runs of it were stored in {folder}. Do those runs again "
+        f"with {redo}, or, if the edit cannot change results, keep them with {accept}"
+    )
+
+
+def _first_edit(old: Code, new: Code) -> str:
+    """A function's stored text is in no file that the user could compare."""
+    for module, source in new.sources.items():
+        before = old.texts.get(module, "").splitlines()
+        for line in difflib.unified_diff(before, source.text.splitlines(), n=0):
+            if line[0] == "+" and line[1:].strip("+ \n"):
+                return f"{Path(source.path).name} now has `{line[1:].strip()[:80]}`"
+    return "lines were removed"
+
+
+def _under_the_rules_of(old: Store, loaded: LoadedCampaign) -> LoadedCampaign:
+    """Stored runs and new ones must be drawn and judged by one rule."""
+    problem, began = loaded.campaign.problem, old.campaign.problem
+    if problem.code is not None and began.meter != problem.meter:
+        say(
+            "Note: this campaign began under earlier rules, and keeps them so that its runs compare. "
+            "A run's result is its lowest objective, feasible or not, and algorithms see NaN as it is. "
+            "For today's rules, --redo every label, or use another --out."
+        )
+    return loaded.with_problem(replace(problem, meter=began.meter, draws=began.draws))
+
+
+def _manifest(loaded: LoadedCampaign, cases: Sequence[Case]) -> Manifest:
+    versions = {"python": platform.python_version()}
+    for package in f"{_PACKAGES} {_PEERS}".split():
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return Manifest(
+        settings=loaded.campaign,
+        objectives=list(cases[0].goal.objectives),
+        instances=list(loaded.inputs),
+        drawn=loaded.drawn,
+        ranges=loaded.campaign.instances.ranges,
+        versions=versions,
+    )
