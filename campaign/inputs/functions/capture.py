@@ -9,14 +9,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from orbitbench.campaign.inputs.functions.check import check
+from orbitbench.campaign.inputs.functions.comparison import Difference
 from orbitbench.campaign.inputs.functions.definitions import Unstorable, require_current
 from orbitbench.campaign.inputs.functions.places import import_path, is_library, own_root
+from orbitbench.campaign.inputs.functions.rebuilding import displaced_modules, imported
 from orbitbench.campaign.inputs.functions.writer import NameTaken, Writer
-from orbitbench.core.model.errors import InputError
+from orbitbench.campaign.messages import say
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.own_code import FILE_MODULE, file_of, imports_of, read_source
 from orbitbench.jobs.spec import Code, Source
 
 MAX_CHARACTERS = 2_000_000  # the text is sent with every run
+_CORRECTIONS = 4  # rounds of them: a corrected value may bring in another class
 
 
 def name_of(function: Callable[..., Any]) -> tuple[str, str]:
@@ -28,24 +33,82 @@ def name_of(function: Callable[..., Any]) -> tuple[str, str]:
 
 
 def capture(function: Callable[..., Any]) -> Code:
-    """Text that depends on what the function reaches, and on nothing else around it."""
+    """Text that depends on what the function reaches, and on nothing else around it.
+
+    The text is loaded and compared with the function. It is corrected where it differs, or refused.
+    """
+    label = name_of(function)[1]
+    try:
+        code, afresh = _checked(function)
+    except Unstorable as error:
+        route = " → ".join(error.route[1:])
+        subject = f"it uses {route}, which" if route else "it"
+        raise InputError(f"the function {label} cannot be stored: {subject} {error}") from None
+    if afresh:
+        say(
+            f"Note: {label} changes {listed(afresh, 5)} as it runs. The campaign starts from what "
+            "the source gives, not from the present value."
+        )
+    return code
+
+
+def _checked(function: Any) -> tuple[Code, list[str]]:
+    """With the names of the working state. Text that needs no correction stays as releases wrote it."""
+    try:
+        code = _written(function, [])
+    except Unstorable:
+        with imported(displaced_modules()):
+            code = _written(function, [])
+    faults, afresh = check(function, code)
+    known = list[Difference]()
+    for _ in range(_CORRECTIONS):
+        if not faults:
+            break
+        known += faults
+        with imported(displaced_modules()):
+            code, before = _written(function, known), code
+        if code == before:
+            break
+        try:
+            faults, afresh = check(function, code)
+        except Unstorable:  # not every attribute can be set
+            break
+    if faults:
+        raise _refusal(faults[0], code)
+    return code, afresh
+
+
+def _refusal(fault: Difference, code: Code) -> Unstorable:
+    files = {source.path for name, source in code.sources.items() if name != code.module}
+    way = (pair.stored for pair in fault.pair.way())
+    homes = (getattr(value, "__globals__", getattr(value, "__dict__", {})) for value in way)
+    if fault.twin:
+        advice = "Reach it by one name only, or make it inside the function"
+    elif any(home.get("__file__") in files for home in homes):
+        advice = (
+            "A module is stored as its file: give the value there and reload the module, or make "
+            "the value a parameter"
+        )
+    else:
+        advice = "Give the value where it is defined and run that again, or make it a parameter"
+    error = Unstorable(f"{fault.reason}. {advice}")
+    error.route = ["", *fault.pair.route]
+    return error
+
+
+def _written(function: Any, faults: list[Difference]) -> Code:
     home, label = _home_of(function), name_of(function)[1]
     root = Path(home["__file__"]).absolute().parent if home.get("__file__") else Path.cwd()
     name = label if label.isidentifier() and not keyword.iskeyword(label) else "function"
     path = str(root / f"{name}.stored.py")
     try:
-        try:
-            text, name = _own_text(function, name, home, root)
-        except Unstorable:
-            # A function of a module may still come with the whole of its file.
-            if not (place := import_path(function, home.get("__name__"), name)):
-                raise
-            text = f"from {place[0]} import {name}\n"
-        sources = _with_own_modules(Source(path, text))
-    except Unstorable as error:
-        route = " → ".join(error.route[1:])
-        subject = f"it uses {route}, which" if route else "it"
-        raise InputError(f"the function {label} cannot be stored: {subject} {error}") from None
+        text, name = _own_text(function, name, home, root, faults)
+    except Unstorable:
+        # A function of a module may still come with the whole of its file.
+        if not (place := import_path(function, home.get("__name__"), name)):
+            raise
+        text = f"from {place[0]} import {name}\n"
+    sources = _with_own_modules(Source(path, text))
     if len(text) > MAX_CHARACTERS:
         start = re.match(r"\w*", max(text.splitlines(), key=len))
         raise InputError(
@@ -55,12 +118,14 @@ def capture(function: Callable[..., Any]) -> Code:
     return Code(FILE_MODULE, name, str(root), sources)
 
 
-def _own_text(function: Any, name: str, home: dict[str, Any], root: Path) -> tuple[str, str]:
+def _own_text(
+    function: Any, name: str, home: dict[str, Any], root: Path, faults: list[Difference]
+) -> tuple[str, str]:
     try:
-        text = Writer(home, root).text(name, function)
+        text = Writer(home, root).text(name, function, faults)
     except NameTaken:
         name = f"_{name}_itself"
-        text = Writer(home, root).text(name, function)
+        text = Writer(home, root).text(name, function, faults)
     if hasattr(function, "__dict__") and not hasattr(function, "__name__"):  # for messages
         text += f"\nobject.__setattr__({name}, '__name__', {name_of(function)[1]!r})\n"
     return text, name
@@ -87,5 +152,5 @@ def _with_own_modules(source: Source) -> dict[str, Source]:
                 sources[name] = read_source(file)
                 waiting.append(name)
                 if name in sys.modules:
-                    require_current(sys.modules[name], sources[name].text)
+                    require_current(sys.modules[name])
     return sources

@@ -2,7 +2,9 @@
 
 import ast
 import contextlib
+import copy
 import dis
+import functools
 import inspect
 import linecache
 import symtable
@@ -17,6 +19,7 @@ import psutil
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 SCALARS = bool, int, float, str
+SET_ON_IMPORT = "__file__", "__name__", "__doc__", "__package__", "__spec__", "__builtins__"
 
 _FRAMING = "RESUME", "RETURN_VALUE", "COPY_FREE_VARS", "MAKE_CELL", "RETURN_GENERATOR", "POP_TOP"
 
@@ -35,9 +38,8 @@ def function_node(function: FunctionType) -> Function:
     _require_unchanged(code, text)
     nodes = [
         node
-        for node in _nodes(text)
-        if isinstance(node, Function)
-        and getattr(node, "name", "<lambda>") == code.co_name
+        for node in _functions(text)
+        if getattr(node, "name", "<lambda>") == code.co_name
         and min(n.lineno for n in (node, *getattr(node, "decorator_list", ())))
         == code.co_firstlineno
     ]
@@ -48,7 +50,41 @@ def function_node(function: FunctionType) -> Function:
             "has no source text, as after exec() or at Python's plain prompt. Define it in a file "
             "or in a notebook cell"
         )
-    return nodes[-1]
+    return copy.deepcopy(nodes[-1])
+
+
+@functools.lru_cache(maxsize=16)
+def _functions(text: str) -> list[Function]:
+    return [node for node in _nodes(text) if isinstance(node, Function)]
+
+
+def same_code(live: FunctionType, stored: FunctionType) -> bool:
+    """Written text compiles to other instructions where a global has become a closure's variable."""
+    if _gist(live.__code__) == _gist(stored.__code__):
+        return True
+    if live.__code__.co_filename == stored.__code__.co_filename:
+        return _rewritten_by_pytest(live.__code__)
+    try:
+        return _body(live) == _body(stored)
+    except Unstorable:
+        return False
+
+
+def _body(function: FunctionType) -> list[Any]:
+    node = function_node(function)
+    drop_numba_caches(node)
+    parameters = [part.arg for part in ast.walk(node.args) if isinstance(part, ast.arg)]
+    body = node.body if isinstance(node.body, list) else [node.body]
+    return [parameters[: function.__code__.co_argcount], *map(ast.unparse, body)]
+
+
+def drop_numba_caches(node: ast.AST) -> None:
+    """Its cache needs a file."""
+    for part in ast.walk(node):
+        for decorator in getattr(part, "decorator_list", ()):
+            called = ast.unparse(decorator.func) if isinstance(decorator, ast.Call) else ""
+            if called.endswith(("jit", "vectorize", "cfunc")):
+                decorator.keywords = [item for item in decorator.keywords if item.arg != "cache"]
 
 
 def _holds(body: Any, code: CodeType) -> bool:
@@ -114,26 +150,14 @@ def outer_names(node: ast.AST) -> dict[str, bool]:
     return dict(sorted(names.items()))
 
 
-def require_current(module: ModuleType, text: str) -> None:
-    """A module is stored as its file's text, so what is in memory must not say otherwise."""
-    live, nodes = vars(module), list(_nodes(text))
+def require_current(module: ModuleType) -> None:
+    """A module is stored as its file's text, so its functions must be those of the file."""
+    live = vars(module)
     for value in list(live.values()):
         inner = inspect.unwrap(value) if callable(value) else None
         for function in methods_of(inner) if isinstance(inner, type) else [inner]:
             if isinstance(function, FunctionType) and function.__globals__ is live:
                 _require_unchanged(function.__code__, _text_of(function.__code__.co_filename))
-    stores = [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-    stores += [name for node in nodes if isinstance(node, ast.Global) for name in node.names]
-    for statement in getattr(nodes[0], "body", ()) if nodes else ():
-        match statement:
-            case ast.Assign([ast.Name(name)], written) | ast.AnnAssign(ast.Name(name), _, written):
-                with contextlib.suppress(ValueError, TypeError):
-                    value, now = ast.literal_eval(written or ""), live.get(name)
-                    if type(value) in SCALARS and stores.count(name) == 1 and now != value:
-                        raise Unstorable(
-                            f"needs {module.__name__}.{name}, which is {now!r} here but {value!r} in "
-                            "its file. Reload the module, or make the value a parameter"
-                        )
 
 
 def _text_of(filename: str) -> str:

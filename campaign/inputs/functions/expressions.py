@@ -16,9 +16,10 @@ import numpy as np
 
 from orbitbench.campaign.inputs.functions.definitions import Unstorable
 from orbitbench.campaign.inputs.functions.places import import_path, is_library, own_root
+from orbitbench.jobs.moved import stored_name
 
 _SPELT_OUT = 1000  # numbers in an array
-_GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
+GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 _GLOBAL_GENERATORS = {"numpy.random": np.random.rand.__self__, "random": random.seed.__self__}  # type: ignore[attr-defined]
 MUTABLE = list, dict, set, np.ndarray
 
@@ -37,6 +38,7 @@ class Expressions(ABC):
             int, tuple[str, Any]
         ] = {}  # each value is held, so that its id stays its own
         self.open: set[int] = set()
+        self.held_twice: set[int] = set()  # values that get a name even inside another
         self._roots = [str(r) for r in (root, root.resolve()) if r != r.parent]
 
     @abstractmethod
@@ -50,7 +52,9 @@ class Expressions(ABC):
             raise Cycle
         self.open.add(id(value))
         try:
-            return self._data(value) or self._reference(value) or self._object(value)
+            text = self._data(value) or self._reference(value) or self._object(value)
+            unnamed = id(value) in self.held_twice and id(value) not in self.known
+            return self.named(value, "value", text) if unnamed else text
         finally:
             self.open.remove(id(value))
 
@@ -157,7 +161,7 @@ class Expressions(ABC):
     def _object(self, value: Any) -> str:
         """By the steps that `pickle` would take, but as text."""
         kind = type(value)
-        if isinstance(value, _GENERATORS):
+        if isinstance(value, GENERATORS):
             raise Unstorable(
                 "is a random generator, whose state would pass from one run to the next. Draw from "
                 "the algorithm's `rng`, or make the generator inside the function"
@@ -176,7 +180,8 @@ class Expressions(ABC):
             return f"{self.module(place[0])}.{place[1]}"
         padded: list[Any] = [*steps, None, None, None, None]
         make, arguments, state, items, pairs, setter = padded[:6]
-        name = self.named(value, kind.__name__.lower(), self.call(self.of(make), *arguments))
+        stem = stored_name(kind.__module__, kind.__name__)[1].lower()
+        name = self.named(value, stem, self.call(self.of(make), *arguments))
         lines = [f"{name}.append({self.of(item)})" for item in items or ()]
         lines += [f"{name}[{self.of(key)}] = {self.of(item)}" for key, item in pairs or ()]
         if state is not None and (setter or hasattr(value, "__setstate__")):

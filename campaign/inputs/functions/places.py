@@ -7,6 +7,7 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
+from orbitbench.jobs.moved import stored_name
 from orbitbench.jobs.own_code import file_of
 
 
@@ -57,5 +58,5 @@ def import_path(value: Any, module: Any, name: Any) -> tuple[str, str] | None:
             sys.modules.get(place),
         )
         if found is value:
-            return place, name
+            return stored_name(place, name)
     return None

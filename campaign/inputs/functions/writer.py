@@ -4,7 +4,7 @@ import ast
 import contextlib
 import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -13,10 +13,9 @@ import numpy as np
 from numba.extending import is_jitted
 
 from orbitbench.campaign.inputs.functions import definitions
-from orbitbench.campaign.inputs.functions.definitions import SCALARS, Unstorable
+from orbitbench.campaign.inputs.functions.comparison import MISSING, Difference, Pair
+from orbitbench.campaign.inputs.functions.definitions import SCALARS, SET_ON_IMPORT, Unstorable
 from orbitbench.campaign.inputs.functions.expressions import MUTABLE, Cycle, Expressions
-
-_SET_ON_IMPORT = "__file__", "__name__", "__doc__", "__package__", "__spec__", "__builtins__"
 
 
 class NameTaken(Exception):
@@ -32,16 +31,21 @@ class Writer(Expressions):
         self._bound: dict[str, Any] = {}
         self._written: dict[str, None] = {}
         self._put_off: list[str] = []
+        self._corrected: set[str] = set()
         self._cells: dict[
             int, tuple[int, bool]
         ] = {}  # who holds each, and whether it assigns to it
 
-    def text(self, name: str, function: Any) -> str:
+    def text(self, name: str, function: Any, faults: Sequence[Difference] = ()) -> str:
+        """`faults` are what an earlier text got wrong. This one puts right those that it can."""
+        self.held_twice = {id(fault.pair.live) for fault in faults if fault.twin}
         try:
             self._bind(name, function, later=False)
-            while self._put_off:
-                waiting = self._put_off.pop(0)
-                self._bind(waiting, self._home[waiting], later=False)
+            self._catch_up()
+            for fault in faults:
+                for pair in filter(None, (fault.pair, fault.twin)):
+                    self._correct(pair)
+                    self._catch_up()
         except (Cycle, RecursionError):
             raise Unstorable(
                 "reaches values or inner functions that hold each other. Define such functions at "
@@ -49,6 +53,43 @@ class Writer(Expressions):
             ) from None
         head = "\n".join(["from __future__ import annotations", *sorted(self.imports)])
         return "\n\n".join([head, *self.statements]) + "\n"
+
+    def _catch_up(self) -> None:
+        while self._put_off:
+            waiting = self._put_off.pop(0)
+            self._bind(waiting, self._home[waiting], later=False)
+
+    def _correct(self, pair: Pair) -> None:
+        """Sets the attribute that holds it, if that belongs to a definition in this text."""
+        place, found = None, None
+        for step in pair.way():
+            owner = step.parent.live if step.parent else None
+            defined = isinstance(owner, type | FunctionType) or hasattr(owner, "__wrapped__")
+            if step.step == "attribute" and place and defined:
+                found = place, step
+                reached = getattr(owner, step.key, None) is step.live
+                place = f"{place}.{step.key}" if reached else None
+            else:
+                place, found = None, None if step.step == "name" else found
+            if id(step.live) in self.known and callable(step.live):
+                place = self.known[id(step.live)][0]
+        if found is None or (target := f"{found[0]}.{found[1].key}") in self._corrected:
+            return
+        self._corrected.add(target)
+        try:
+            value = found[1].live
+            line = f"del {target}" if value is MISSING else f"{target} = {self._member(value)}"
+        except Unstorable as error:
+            error.route[:0] = "", *found[1].route
+            raise
+        self.statements.append(line)
+
+    def _member(self, value: Any) -> str:
+        if isinstance(value, staticmethod | classmethod):
+            return self.call(type(value).__name__, value.__func__)
+        if isinstance(value, property):
+            return self.call("property", value.fget, value.fset, value.fdel)
+        return self.shared(value)
 
     def importable(self, value: Any) -> tuple[str, str] | None:
         place = super().importable(value)
@@ -211,7 +252,7 @@ class Writer(Expressions):
         arguments, recursive = {}, False
         for key, later in names.items():
             held = scope if key in scope else namespace
-            if key not in held or (at_home and key in _SET_ON_IMPORT):
+            if key not in held or (at_home and key in SET_ON_IMPORT):
                 continue
             if key == own and held[key] is value:
                 recursive = True
@@ -261,13 +302,7 @@ def _require_portable(node: ast.AST, at_home: bool) -> None:
             raise Unstorable("has a relative import inside it. Import by the full name")
         if isinstance(part, ast.Global) and not at_home:
             raise Unstorable(f"assigns to {part.names[0]}, a global of another module")
-        for decorator in getattr(part, "decorator_list", ()):
-            if isinstance(decorator, ast.Call) and _is_numba(decorator):  # its cache needs a file
-                decorator.keywords = [item for item in decorator.keywords if item.arg != "cache"]
-
-
-def _is_numba(decorator: ast.Call) -> bool:
-    return ast.unparse(decorator.func).endswith(("jit", "vectorize", "cfunc"))
+    definitions.drop_numba_caches(node)
 
 
 @contextlib.contextmanager

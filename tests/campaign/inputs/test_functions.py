@@ -2,9 +2,13 @@
 
 import importlib
 import linecache
+import logging
+import os
+import random
 import sys
 import textwrap
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -206,10 +210,289 @@ def test_a_module_of_the_users_is_stored_and_can_still_be_reloaded(cell, tmp_pat
     assert stored_result(function) == 18
     tools.K = 3
     assert stored_result(tools.scale) == 27
-    with pytest.raises(InputError, match=r"tools.K, which is 3 here but 2"):
+    with pytest.raises(InputError, match=r"tools.scale → K, which is 3 here but 2"):
         capture(function)
 
 
 def test_a_function_inside_a_function_of_a_file():
     weights = np.array([1.0, 2.0])
     assert stored_result(lambda x: np.dot(weights, [x, x])) == 9.0
+
+
+V = "class V:\n    m = [1.0]\n    def get(self, k=1): return k * sum(self.m)\n"
+USE = "\ndef f(x): return V().get() + x"
+CORRECTED = {
+    "appended": V + "V.m.append(6.0)" + USE,
+    "rebound": V + "V.m = (2, 3)" + USE,
+    "added": V + "V.extra = 4\ndef f(x): return V.extra",
+    "deleted": V + "del V.m\ndef f(x): return hasattr(V, 'm')",
+    "by a computed name": V + "V.m.append(2)\nN = 'M'\ndef f(x): return getattr(V, N.lower())",
+    "inherited": V + "class W(V): pass\nV.m.append(2)\ndef f(x): return W().get()",
+    "shadowed": V + "class W(V): pass\nW.m = [8]\ndef f(x): return W().get(), V().get()",
+    "through an instance": V + "v = V()\nv.m.append(2)\nf = v.get",
+    "another method": V + "V.get = lambda self: 40" + USE,
+    "another static method": V + "V.get = staticmethod(lambda: 40)" + USE,
+    "a new property": V + "V.p = property(lambda self: 5)\ndef f(x): return V().p",
+    "by a method that is not called": """
+        class V:
+            m = []
+            @classmethod
+            def add(cls, x): cls.m.append(x)
+        V.add(2)
+        def f(x): return sum(V.m)
+    """,
+    "copied by the constructor": """
+        class V:
+            m = [1]
+            def __init__(self): self.m = list(self.m)
+        V.m.append(2)
+        def f(x): return V().m
+    """,
+    "an array and a table": """
+        import numpy as np
+        class V:
+            w, t = np.ones(3), {"a": {"b": 1}, "s": {1}}
+        V.w[1] = -0.0; V.t["a"]["b"] = 1.0; V.t["s"].add(2)
+        def f(x): return V.w, V.t
+    """,
+    "a nested class": """
+        class V:
+            class Inner:
+                m = [1]
+        V.Inner.m.append(2)
+        def f(x): return V.Inner.m
+    """,
+    "a global that has changed since": """
+        K = 1
+        class V:
+            m = [K]
+            def get(self, k=K, *, j=K): return k, j, self.m
+        K = 2
+        def f(x): return V().get(), K
+    """,
+    "drawn in the class": """
+        import random
+        class V:
+            m = [random.random()]
+        def f(x): return V.m
+    """,
+    "a dataclass's default": """
+        import dataclasses
+        @dataclasses.dataclass
+        class V:
+            rate: float = 0.5
+        V.rate = 0.7
+        def f(x): return V().rate, V.rate
+    """,
+    "a class in a class's table": """
+        class W:
+            m = [1]
+        class V:
+            kinds = []
+        V.kinds.append(W); W.m.append(2)
+        def f(x): return V.kinds[0].m
+    """,
+    "on a wrapped function": """
+        import functools
+        @functools.cache
+        def g(x): return g.scale * x
+        g.scale = 4
+        def f(x): return g(x)
+    """,
+    "a register of subclasses": """
+        class V:
+            names = []
+            def __init_subclass__(cls): V.names.append(cls.__name__)
+        class A(V): pass
+        def f(x): return V.names
+    """,
+    "one list by two ways": """
+        B = [1]; A = {"b": B}
+        def f(x):
+            B.append(x)
+            return sum(A["b"])
+    """,
+    "one list, changed through others": """
+        row = [0]; A = [row, row]
+        def put(into, x): into[0] = x
+        def f(x):
+            first = A[0]
+            put(first, x)
+            return A
+    """,
+}
+
+
+@pytest.mark.parametrize("case", CORRECTED)
+def test_what_changed_after_its_definition_is_stored_as_it_is_now(cell, case):
+    function = cell(CORRECTED[case])
+    assert capture(function) == capture(function)
+    assert repr(stored_result(function)) == repr(function(3))
+
+
+TOOLS = """
+    import dataclasses, enum, functools, logging, threading, time
+    import numpy as np
+    K, TABLE, W, UNUSED = 2, [1], np.ones(2), []
+    CALLS, LOG, CACHE, LAZY, STATS = 0, [], {}, None, {"calls": 0, "scale": 1}
+    START = time.time()
+    LOCK, LOGGER, RNG = threading.Lock(), logging.getLogger("tools"), np.random.default_rng(0)
+    class Kind(enum.Enum):
+        A = 1
+    @dataclasses.dataclass
+    class Options:
+        rate: float = 1.0
+        masses = [1]
+        @functools.cached_property
+        def one(self): return 1
+    OPTIONS = Options()
+    def configure(k):
+        global K
+        K = k
+    def is_a(kind): return kind is Kind.A
+    def grow(x): TABLE.append(x)
+    @functools.cache
+    def twice(x): return 2 * x
+    def cost(x):
+        global CALLS
+        with LOCK:
+            CALLS += 1; STATS["calls"] += 1; LOG.append(x); LOGGER.debug("%s", x)
+        return K * sum(TABLE) * W.sum() * OPTIONS.rate * OPTIONS.one * sum(Options.masses) * twice(x)
+    def scaled(x):
+        STATS["calls"] += 1
+        return STATS["scale"] * x
+    def cached(x):
+        global LAZY
+        if LAZY is None: LAZY = [5]
+        if x not in CACHE: CACHE[x] = LAZY[0] * x
+        return CACHE[x] + (time.time() < START) + (RNG.random() > 1)
+"""
+
+
+@pytest.fixture
+def tools(cell, tmp_path):
+    (file := tmp_path / "tools.py").write_text(textwrap.dedent(TOOLS))
+    cell("import tools\ndef f(x): return tools.cost(x)")
+    return file
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ("tools.TABLE.append(2)", r"TABLE, which is \[1, 2\] here but \[1\]"),
+        ("tools.K = 3", "K, which is 3 here but 2"),
+        ("tools.configure(3)", "K, which is 3"),
+        ("tools.W[0] = 2", "W, which"),
+        ("tools.OPTIONS.rate = 2.0", r"OPTIONS\.rate, which"),
+        ("tools.Options.masses.append(2)", "masses, which"),
+        ("tools.cost = lambda x: 1", r"tools\.cost, which is another function"),
+        ("tools.STATS['scale'] = 2\ndef f(x): return tools.scaled(x)", r"STATS\['scale'\], which"),
+        ("tools.NEW = 1\ndef f(x): return tools.NEW", r"tools\.NEW, which is 1 here but absent"),
+        ("tools.grow(2)\ndef f(x):\n from tools import TABLE\n return TABLE", "TABLE, which"),
+        ("tools.grow(2)\nfrom tools import cost\ndef f(x): return cost(x)", "cost → TABLE, which"),
+        ("tools.grow(2)\nf = tools.cost", "TABLE, which"),
+    ],
+)
+def test_a_module_that_is_not_what_its_file_gives_is_refused(cell, tools, change, name):
+    with pytest.raises(InputError, match=f"cannot be stored: .*{name}.*reload the module"):
+        capture(cell(change))
+
+
+def test_a_table_that_was_edited_in_its_file_since_the_import_is_refused(cell, tools):
+    tools.write_text(tools.read_text().replace("2, [1],", "2, [4],"))
+    with pytest.raises(InputError, match=r"TABLE\[0\], which is 1 here but 4"):
+        capture(cell(""))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "import numpy\nA = numpy.zeros(3); B = A[:1]\ndef f(x):\n A[0] = x\n return B[0]",
+            "B, which shares its memory with A",
+        ),
+        (
+            "from tools import TABLE\ndef f(x):\n tools.grow(x)\n return sum(TABLE)",
+            "TABLE, which is the same object as",
+        ),
+        (
+            "import numba\nK = 2\n@numba.njit\ndef g(x): return K * x\ng(1)\nK = 3\ndef f(x): g(x)",
+            "g, which numba compiled with an earlier value of K",
+        ),
+        (
+            "import enum\nK = [1]\nclass E(enum.Enum):\n A = K[0] * 1, 2\nK = [2]\ndef f(x): E.A",
+            r"E\.A",
+        ),
+        (V + "import threading\nV.m = threading.Lock()" + USE, r"V\.m, which holds a lock"),
+    ],
+)
+def test_what_no_text_can_put_right_is_named(cell, tools, text, words):
+    with pytest.raises(InputError, match=f"the function f cannot be stored: .*{words}"):
+        capture(cell(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "noted"),
+    [
+        ("tools.UNUSED.append(1)", []),
+        ("tools.UNUSED.append(1)\ndef f(x): return getattr(tools, 'K')", []),
+        ("def f(x): return tools.cached(x)", ["CACHE", "LAZY", "RNG", "START"]),
+        ("class V:\n log = []\ndef f(x):\n V.log.append(x)\n V.last = x", []),
+        ("class V:\n memo = {}\ndef f(x): return V.memo.setdefault(x, x)", ["V.memo"]),
+        (
+            "class V:\n def g(self, x, memo={}): return memo.setdefault(x, x)\nf = V().g",
+            ["__defaults__"],
+        ),
+    ],
+)
+def test_counters_logs_and_caches_are_no_edit(cell, tools, capsys, text, noted):
+    function = cell(text)
+    code = capture(function)
+    capsys.readouterr()
+    result = function(3)
+    assert capture(function) == code
+    said = "".join(capsys.readouterr())
+    assert bool(said) == bool(noted)
+    assert all(name in said for name in noted)
+    assert stored_result(function) == result
+
+
+def test_what_cannot_matter_leaves_the_text_as_releases_wrote_it(cell):
+    function = cell("B = [1]; A = [B]\nclass V:\n m = []\nV.m.append(1)\ndef f(x): return A, B, V")
+    assert next(iter(capture(function).texts.values())) == (
+        "from __future__ import annotations\n\nA = [[1]]\n\nB = [1]\n\nclass V:\n    m = []\n\n"
+        "def f(x):\n    return (A, B, V)\n"
+    )
+
+
+def test_a_module_is_checked_while_a_familys_copy_stands_in_for_it(cell, tools):
+    family = cell("def f(x): return tools.twice(x)")
+    kinds = cell("from tools import Kind\ndef f(x): return tools.is_a(Kind.A)")
+    late = cell("tools.grow(2)\ndef f(x):\n import tools\n return tools.TABLE")
+    with restoring_imports():
+        load_code(capture(family))
+        with pytest.raises(InputError, match=r"tools\.TABLE, which"):
+            capture(late)
+        assert load_code(capture(kinds))(3) is True
+
+
+def test_checking_leaves_the_process_as_it_was(cell, tmp_path, capsys, monkeypatch):
+    (tmp_path / "tools.py").write_text(
+        "import logging, os, random, sys, numpy\nK = 1\n"
+        "if os.environ.get('AGAIN'):\n"
+        " print('loaded'); random.seed(1); numpy.random.seed(1); os.chdir('..')\n"
+        " os.environ['AGAIN'] = 'so'; sys.path.append('x')\n"
+        " logging.getLogger().addHandler(logging.NullHandler())\n"
+    )
+    function = cell("import tools\ndef f(x): return tools.K")
+    monkeypatch.setenv("AGAIN", "yes")
+
+    def state():
+        generators = random.getstate(), np.random.get_state()[1].tolist()
+        imports = sys.modules["tools"], sys.path[:], sys.meta_path[:]
+        return generators, imports, Path.cwd(), os.environ["AGAIN"], logging.root.handlers[:]
+
+    before = state()
+    capture(function)
+    assert state() == before
+    assert capsys.readouterr().out == ""
