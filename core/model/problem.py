@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.reals import as_reals, is_plain
 from orbitbench.core.model.sketch import Sketch
 
 
@@ -19,10 +20,29 @@ class Evaluation(NamedTuple):
     tradeoff: Array | None = None  # the two quantities that a single objective weighs, if any
 
 
+def in_reals(result: Evaluation) -> Evaluation:
+    """In plain arrays, whatever a user's problem has returned. A masked value becomes NaN."""
+    objectives, violation, tradeoff = result
+    if is_plain(objectives) and is_plain(violation) and (tradeoff is None or is_plain(tradeoff)):
+        return result
+    return Evaluation(
+        as_reals(objectives, "the problem's objectives"),
+        as_reals(violation, "the problem's violations"),
+        None if tradeoff is None else as_reals(tradeoff, "the problem's trade-offs"),
+    )
+
+
 def nan_as_inf(result: Evaluation) -> Evaluation:
-    """Where a model has no value, a point is as bad as can be."""
-    objectives, violation = (np.where(np.isnan(part), np.inf, part) for part in result[:2])
-    return Evaluation(objectives, violation, result.tradeoff)
+    """Where a model has no value, a point is as bad as can be.
+
+    No value is NaN, a masked one, or an objective of −∞, from which no score could be measured.
+    """
+    objectives, violation, tradeoff = in_reals(result)
+    return Evaluation(
+        np.where(objectives > -np.inf, objectives, np.inf),
+        np.where(np.isnan(violation), np.inf, violation),
+        tradeoff,
+    )
 
 
 class Slope(NamedTuple):
@@ -84,7 +104,8 @@ class Problem(ABC):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Individuals from the starting distribution, which is uniform unless overridden."""
-        return uniform_population(rng, self.lower, self.upper, count)
+        lower, upper = as_reals(self.lower, "the bounds"), as_reals(self.upper, "the bounds")
+        return uniform_population(rng, lower, upper, count)
 
     def starting_population(self, rng: np.random.Generator, count: int) -> Array:
         """What every algorithm begins with, which may hold points that are never drawn again."""

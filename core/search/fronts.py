@@ -33,7 +33,7 @@ def _undominated(front: Array, first: Array, second: Array, violation: Array) ->
     found, count = np.empty(len(first), np.int64), 0
     suspect = 0  # neighbours in a population tend to share a dominator, so try the last one first
     for k in range(len(first)):
-        if not (violation[k] <= 0.0 and abs(first[k]) + abs(second[k]) < np.inf):
+        if not (violation[k] <= 0.0 and (abs(first[k]) < np.inf) & (abs(second[k]) < np.inf)):
             continue
         if len(front) > 0:
             if (front[suspect, 0] <= first[k]) & (front[suspect, 1] <= second[k]):
@@ -71,11 +71,21 @@ def _merge(front: Array, first: Array, second: Array) -> tuple[Array, Indices]:
     return merged[:count], kept[:count]
 
 
+def ratio_of_differences(a: Array, b: Array, c: Array, d: Array | float) -> Array:
+    """(a − b) / (c − d), even if a difference overflows. A ratio that overflows is infinite."""
+    with np.errstate(all="ignore"):
+        above, below = a - b, c - d
+        if not (overflows := np.isinf(above) | np.isinf(below)).any():
+            return above / below
+        return np.where(overflows, (a / 2 - b / 2) / (c / 2 - d / 2), above / below)
+
+
 def thin(points: Array, count: int) -> Indices:
     """Indices of at most `count` points of a sorted front: its ends, then each farthest point."""
     if len(points) <= count:
         return np.arange(len(points))
-    scaled = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    least = points.min(axis=0)
+    scaled = ratio_of_differences(points, least, points.max(axis=0), least)
     along = scaled[:, 0] - scaled[:, 1]  # on a front, city-block distance lies along one line
     chosen, distance = [0], along - along[0]
     while len(chosen) < count and distance.max() > 0.0:

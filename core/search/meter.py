@@ -7,19 +7,24 @@ from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, kernel
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.problem import (
     Budget,
     Evaluation,
     Problem,
     Slope,
     by_variable,
+    in_reals,
     nan_as_inf,
 )
+from orbitbench.core.model.reals import as_reals
 from orbitbench.core.search.tally import Tally
 
-# Version 1 hands NaN on to the algorithm, and takes the lowest objective for a run's result, feasible
-# or not. A campaign keeps the version that it began with.
+# Version 1 hands NaN and −∞ on to the algorithm, and takes the lowest objective for a run's result,
+# feasible or not. A campaign keeps the version that it began with.
 METER_VERSION = 2
+
+_POPULATION = "a population's values"
 
 
 class RunOver(BaseException):
@@ -31,7 +36,8 @@ class Meter:
 
     `lower`, `upper`, `dimension` and `objectives` describe the problem; `population` and
     `generations` the budget. Once the budget is spent, the call that spends it does not return.
-    An objective or a violation that is NaN reaches the algorithm as infinity.
+    An objective or a violation that is NaN or masked reaches the algorithm as infinity, and so
+    does an objective of −∞.
     `feasible_first` says whether a feasible point beats every infeasible one in the run's result.
     """
 
@@ -40,7 +46,9 @@ class Meter:
     ) -> None:
         self._mends_nan = version >= 2
         self._problem, self._limit, self._start_seed = problem, budget.limit, start_seed
-        self._bounds = np.array([problem.lower, problem.upper], dtype=np.float64)
+        self._bounds = np.array([as_reals(b, "the bounds") for b in (problem.lower, problem.upper)])
+        if np.isnan(self._bounds).any():
+            raise InputError("the bounds must be finite, but one is NaN or masked")
         self.lower, self.upper = self._bounds.copy()
         self.dimension, self.objectives = len(self.lower), problem.objectives
         self.population, self.generations = budget.population, budget.generations
@@ -66,11 +74,11 @@ class Meter:
     def start(self) -> Array:
         """The starting population, which is the same for every algorithm."""
         rng = np.random.default_rng(self._start_seed)
-        return self._problem.starting_population(rng, self.population)
+        return as_reals(self._problem.starting_population(rng, self.population), _POPULATION)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """More individuals from the starting distribution."""
-        return self._problem.sample(rng, count)
+        return as_reals(self._problem.sample(rng, count), _POPULATION)
 
     def evaluate(self, x: ArrayLike) -> Array:
         """Objectives of a population, a row for each individual, or of one decision vector."""
@@ -78,10 +86,11 @@ class Meter:
 
     def evaluate_constrained(self, x: ArrayLike) -> tuple[Array, Array]:
         """Objectives and constraint violation, which is zero where an individual is feasible."""
-        population = self._affordable(x, 1)
+        given = as_reals(x, _POPULATION)
+        population = self._affordable(given, 1)
         began = search_clock()
         result = self._charge(population, self._problem.evaluate(population), 1, began)
-        if np.ndim(x) == 1:
+        if given.ndim == 1:
             return result.objectives[0], result.violation[0]
         return result.objectives, result.violation
 
@@ -104,7 +113,7 @@ class Meter:
         """
         if self.objectives != 1:
             raise ValueError("only a problem with one objective has a gradient")
-        given, price = np.asarray(x, dtype=np.float64), self.gradient_cost
+        given, price = as_reals(x, _POPULATION), self.gradient_cost
         population = self._affordable(given, price)
         if self._problem.gradient_cost is None:
             result, smoothed, gradient = self._differences(population)
@@ -112,9 +121,11 @@ class Meter:
             began = search_clock()
             result, smoothed, gradient = self._problem.slope(population, float(smoothing))
             result = self._charge(population, result, price, began)
+            smoothed = as_reals(smoothed, "the problem's smoothed objectives")
+            gradient = as_reals(gradient, "the problem's gradients")
         if population.size < given.size:
             raise RunOver
-        if self._mends_nan and not _all_finite(np.asarray(smoothed), np.asarray(gradient)):
+        if self._mends_nan and not _all_finite(smoothed, gradient):
             smoothed, gradient = _flat_where_undefined(smoothed, gradient)
         if given.ndim == 1:
             return result.objectives[0], smoothed[0], gradient[0]
@@ -137,9 +148,8 @@ class Meter:
             gradient = (rises - cost[:, np.newaxis]) / np.where(steps == 0.0, np.inf, steps)
         return Slope(Evaluation(cost, violation), cost, gradient)
 
-    def _affordable(self, x: ArrayLike, price: int) -> Array:
+    def _affordable(self, population: Array, price: int) -> Array:
         """The leading individuals that the budget pays for, once they are seen to be in bounds."""
-        population = np.asarray(x, dtype=np.float64)
         if population.ndim not in (1, 2) or population.shape[-1] != self.dimension:
             raise ValueError(
                 f"a population needs the shape (count, {self.dimension}), not {population.shape}"
@@ -152,6 +162,7 @@ class Meter:
             lower, upper = self._bounds[:, stray]
             values = variables[stray]
             value = values[~((values >= lower) & (values <= upper))][0]
+            value = "nan or masked" if math.isnan(value) else value
             raise ValueError(f"variable {stray} is {value}, outside its bounds [{lower}, {upper}]")
         return variables.T
 
@@ -159,7 +170,8 @@ class Meter:
         self, population: Array, result: Evaluation, price: int, began: float
     ) -> Evaluation:
         self.tally.evaluation_seconds += search_clock() - began
-        if undefined := _count_nan(result.objectives, result.violation):
+        result = in_reals(result)
+        if undefined := _count_undefined(result.objectives, result.violation, self._mends_nan):
             self.tally.nan_evaluations += undefined
             result = nan_as_inf(result) if self._mends_nan else result
         self.tally.add(population, result, price)
@@ -170,9 +182,8 @@ class Meter:
 
 def _flat_where_undefined(smoothed: Array, gradient: Array) -> tuple[Array, Array]:
     """A descent along a gradient that is not finite would leave the bounds."""
-    return np.where(np.isnan(smoothed), np.inf, smoothed), np.where(
-        np.isfinite(gradient), gradient, 0.0
-    )
+    values = np.where(smoothed > -np.inf, smoothed, np.inf)
+    return values, np.where(np.isfinite(gradient), gradient, 0.0)
 
 
 @kernel
@@ -181,18 +192,16 @@ def _all_finite(values: Array, gradient: Array) -> bool:
 
 
 @kernel
-def _count_nan(objectives: Array, violation: Array) -> int:
-    """Individuals with a NaN among their values."""
-    count = 0
+def _count_undefined(objectives: Array, violation: Array, minus_infinity: bool) -> int:
+    """Individuals with a NaN among their values or, if asked, an objective of −∞."""
+    count, void = 0, -np.inf if minus_infinity else np.nan  # which equals nothing
     for k in range(len(violation)):
         if objectives.ndim == 1:
-            count += math.isnan(violation[k]) | math.isnan(objectives[k])
+            first = second = objectives[k]
         else:
-            count += (
-                math.isnan(violation[k])
-                | math.isnan(objectives[k, 0])
-                | math.isnan(objectives[k, 1])
-            )
+            first, second = objectives[k, 0], objectives[k, 1]
+        nan = math.isnan(violation[k]) | math.isnan(first) | math.isnan(second)
+        count += nan | (first == void) | (second == void)
     return count
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.reals import as_reals
 
 _IN_COLUMNS = "Give each a column, as numpy.column_stack does"
 
@@ -17,8 +19,9 @@ class BoxProblem(Problem):
 
     `cost` takes a population, a row for each individual. It returns their objectives, with two
     columns if there are two, or a pair of objectives and constraints. Those have a column each,
-    and are met at or under zero. With a `reference_objective`,
-    the J* of a simple solution, runs get γ scores.
+    and are met at or under zero. Where it has no value, it returns NaN or a masked value; an
+    objective of −∞ counts as none too. With a `reference_objective`, the J* of a simple solution,
+    runs get γ scores.
     """
 
     def __init__(
@@ -29,15 +32,16 @@ class BoxProblem(Problem):
         objectives: int = 1,
         reference_objective: float | None = None,
     ) -> None:
-        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
-        self.objectives, self.reference_objective, self._cost = (
-            objectives,
-            reference_objective,
-            cost,
-        )
+        self.lower, self.upper = (np.array(as_reals(end, "the bounds")) for end in (lower, upper))
+        self.objectives, self._cost = objectives, cost
+        if reference_objective is not None:
+            reference = as_reals(reference_objective, "reference objectives")
+            if reference.size != 1:
+                raise InputError(f"reference_objective must be one number, not {reference.size}")
+            self.reference_objective = reference.item()
 
     def evaluate(self, population: Array) -> Evaluation:
-        result = self._cost(population.copy())
+        result = self._cost(as_reals(population, "a population's values").copy())
         if isinstance(result, tuple) and len(result) != 2:
             raise ValueError(
                 f"the cost returns a tuple of {len(result)}, not a pair of objectives and "
@@ -59,10 +63,7 @@ class BoxProblem(Problem):
 def _numbers(part: Any, what: str) -> Array:
     if part is None:  # which numpy would take for NaN
         raise ValueError(f"the cost returns None for its {what}")
-    try:
-        return np.array(part, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"the cost's {what} are not an array of numbers: {error}") from None
+    return np.array(as_reals(part, f"the cost's {what}"))  # a cost may reuse its array
 
 
 def _violation(constraints: Array, count: int) -> Array:
