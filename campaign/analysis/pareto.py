@@ -9,9 +9,11 @@ import pandas as pd
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.store.records import KEY
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.search.fronts import ratio_of_differences
 
 # Beyond the reference's worst values, so that its two ends add to the hypervolume.
 HYPERVOLUME_CORNER = (1.1, 1.1)
+_MODERATE = 1e50  # between this and its inverse, the square of any ratio is a normal float
 
 
 class Metrics(NamedTuple):
@@ -33,29 +35,54 @@ class Reference:
             # A value or a range of zero can scale nothing, so the largest value stands in.
             largest = np.abs(points).max(axis=0)
             largest[largest == 0.0] = 1.0
-            self._least, span = points.min(axis=0), np.ptp(points, axis=0)
-            self._span = np.where(span > 0.0, span, largest)
-            self._scaled = (points - self._least) / self._span
-            weights = np.where(points != 0.0, points, largest) ** -2.0
-            self._weights, self._columns = weights.T.copy(), points.T.copy()
+            self._least, most = points.min(axis=0), points.max(axis=0)
+            spread = most > self._least
+            self._range = np.where(spread, most, largest), np.where(spread, self._least, 0.0)
+            self._units = np.where(points != 0.0, points, largest)
+            self._scaled, self._moderate = self._scale(points), _is_moderate(points)
+
+    def _scale(self, front: Array) -> Array:
+        return ratio_of_differences(front, self._least, *self._range)
 
     def hypervolume(self, front: Array) -> float:
         if len(front) == 0 or len(self.points) == 0:
             return 0.0
-        return moocore.hypervolume((front - self._least) / self._span, ref=HYPERVOLUME_CORNER)
+        scaled = self._scale(front)
+        inside = scaled[(scaled < HYPERVOLUME_CORNER).all(axis=1)]
+        return moocore.hypervolume(inside, ref=HYPERVOLUME_CORNER) if len(inside) else 0.0
 
     def measure(self, front: Array) -> Metrics:
         if len(front) == 0:
             return Metrics()
-        squares = np.square(front[:, :1] - self._columns[0]) * self._weights[0]
-        squares += np.square(front[:, 1:] - self._columns[1]) * self._weights[1]
-        scaled = (front - self._least) / self._span
-        return Metrics(
+        moderate = self._moderate and _is_moderate(front)
+        mconv, mspr, igd_plus = (self._by_squares if moderate else self._by_hypot)(front)
+        return Metrics(mconv, mspr, self.hypervolume(front), igd_plus)
+
+    def _by_squares(self, front: Array) -> tuple[float, float, float]:
+        """Mconv, Mspr and IGD+."""
+        weights, columns = (self._units**-2.0).T.copy(), self.points.T.copy()
+        squares = np.square(front[:, :1] - columns[0]) * weights[0]
+        squares += np.square(front[:, 1:] - columns[1]) * weights[1]
+        return (
             100.0 * np.sqrt(squares.min(axis=1)).mean(),
             100.0 * np.sqrt(squares.min(axis=0)).mean(),
-            self.hypervolume(front),
-            moocore.igd_plus(scaled, ref=self._scaled),
+            moocore.igd_plus(self._scale(front), ref=self._scaled),
         )
+
+    @np.errstate(over="ignore", under="ignore")
+    def _by_hypot(self, front: Array) -> tuple[float, float, float]:
+        """The same for values of any size, but several times slower."""
+        pairs = front[:, np.newaxis], self.points
+        relative = np.hypot(*ratio_of_differences(*pairs, self._units, 0.0).T)
+        behind = np.hypot(*np.maximum(ratio_of_differences(*pairs, *self._range), 0.0).T)
+        nearest = 100.0 * relative.min(axis=0), 100.0 * relative.min(axis=1), behind.min(axis=1)
+        mconv, mspr, igd_plus = ((each / len(each)).sum() for each in nearest)
+        return mconv, mspr, igd_plus
+
+
+def _is_moderate(points: Array) -> bool:
+    sizes = np.abs(points[points != 0.0])
+    return bool(((sizes > 1.0 / _MODERATE) & (sizes < _MODERATE)).all())
 
 
 def pareto_tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
