@@ -125,7 +125,7 @@ def run(
         accept_edit=accept_edit or (),
     )
     _show(scores)
-    raise typer.Exit(int(scores.partial))
+    raise typer.Exit(int(not scores.all_done))
 
 
 @app.command()
@@ -158,7 +158,7 @@ def submit(
         print(result.job_id)
     else:
         _show(result.scores)
-        raise typer.Exit(int(result.scores.partial))
+        raise typer.Exit(int(not result.scores.all_done))
 
 
 @app.command()

@@ -1,28 +1,20 @@
 """Regenerates `scores/` from the stored runs alone."""
 
-import functools
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from orbitbench.campaign import display
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis, analyse
 from orbitbench.campaign.inputs.labels import select_label, select_labels
-from orbitbench.campaign.store.folder import Store
-from orbitbench.campaign.store.records import to_parquet
-from orbitbench.campaign.store.writing import is_replaceable, write_atomically
-
-_MARK = b"orbitbench.table"
-# Format 1 wrote these with no mark, but compressed in a way that pandas does not choose by itself.
-_UNMARKED = (
-    "balance bootstrap ecdf ert gamma instances multi_period notes pairwise pareto performance "
-    "plans profiles progress ranks reference_fronts sample_size single_period success summary"
-)
+from orbitbench.campaign.store.folder import Contents, Store
+from orbitbench.campaign.store.records import has_our_name
+from orbitbench.campaign.store.tables import scored_run_count, set_aside_tables, write_tables
+from orbitbench.core.model.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -38,7 +30,13 @@ class Scores:
 
     @property
     def partial(self) -> bool:
-        return self.done < self.total
+        """Whether some runs have yet to end. One that failed has ended, and is in the scores."""
+        return self.done + self.failed < self.total
+
+    @property
+    def all_done(self) -> bool:
+        """Whether no run is missing and none has failed."""
+        return self.done == self.total
 
     def __repr__(self) -> str:
         return (
@@ -58,8 +56,9 @@ class Scores:
 
 
 def write_scores(store: Store) -> Scores:
-    results, analysis, remarks = analyse_store(store)
-    remarks += _write_tables(store.folder / "scores", analysis.tables)
+    contents, remarks = _read(store)
+    analysis = analyse(results := Results.of(store, contents))
+    remarks += write_tables(store.folder, analysis.tables, _run_count(contents))
     counts = store.total, len(results.finished), len(results.failed)
     return Scores(store.folder, *counts, analysis.tables, [*analysis.notes.values(), *remarks])
 
@@ -74,9 +73,17 @@ def analyse_store(
     labels = [entry.label for entry in store.campaign.algorithms]
     chosen = select_labels("--only", only or (), labels) or labels
     control = chosen[0] if control is None else _control(control, chosen, labels)
+    contents, remarks = _read(store)
+    results = Results.of(store, contents).only([*chosen, control])
+    return results, analyse(results, control), remarks
+
+
+def _read(store: Store) -> tuple[Contents, list[str]]:
+    """With remarks on the state of the folder."""
     store.require_runs()
+    scored = scored_run_count(store.folder)  # first, since a live campaign only gains runs
     contents = store.read()
-    remarks = store.set_aside_damaged(contents)
+    remarks = [*_keep_fuller_tables(store, contents, scored), *store.set_aside_damaged(contents)]
     if contents.foreign:
         remarks.append(f"{contents.foreign_note} `run` sets them aside, and does its own.")
     if contents.outside:
@@ -84,8 +91,12 @@ def analyse_store(
             f"{len(contents.outside)} stored runs are no longer part of the campaign. They are "
             "kept, but not scored."
         )
-    results = Results.of(store, contents).only([*chosen, control])
-    return results, analyse(results, control), remarks
+    return contents, remarks
+
+
+def _run_count(contents: Contents) -> int:
+    """With those that the campaign has dropped, so that only a loss of runs lowers it."""
+    return len(contents.keys) + len(contents.outside)
 
 
 def _control(given: str, chosen: list[str], labels: list[str]) -> str:
@@ -94,35 +105,24 @@ def _control(given: str, chosen: list[str], labels: list[str]) -> str:
     return among[0] if len(among) == 1 else select_label("--control", given, labels)
 
 
-def _write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> list[str]:
-    """Returns a line about each table whose place a file of the user's has taken."""
-    folder.mkdir(exist_ok=True)
-    remarks = []
-    for name in {*tables, *(path.stem for path in folder.glob("*.parquet"))}:
-        path = folder / f"{name}.parquet"
-        ours = is_replaceable(path, functools.partial(is_our_table, name, name in tables))
-        if name in tables and ours:
-            table = pa.Table.from_pandas(tables[name], preserve_index=False)
-            marked = table.replace_schema_metadata(table.schema.metadata | {_MARK: name})
-            write_atomically(path, to_parquet(marked))
-        elif name in tables:
-            remarks.append(
-                f"{path} was not written by orbitbench, so the table {name} is not stored."
-            )
-        elif ours and path.stat().st_size:
-            path.unlink(missing_ok=True)
-    return sorted(remarks)
+def _keep_fuller_tables(store: Store, contents: Contents, scored: int) -> list[str]:
+    """Tables of more runs than the folder holds cannot be made again, so they are never replaced.
 
-
-def is_our_table(name: str, wanted: bool, data: bytes) -> bool:
-    """The mark holds the table's name, so that a copy under another name is the user's."""
-    try:
-        facts = pq.read_metadata(pa.BufferReader(data))
-    except (pa.ArrowException, OSError):
-        return wanted  # damaged
-    if _MARK in (facts.metadata or {}):
-        return facts.metadata[_MARK] == name.encode()
-    groups = range(facts.num_row_groups)
-    return name in _UNMARKED.split() and all(
-        facts.row_group(k).column(0).compression == "ZSTD" for k in groups
-    )
+    If nothing explains the loss, the folder may be half copied, and is refused. Otherwise the tables
+    are set aside. Returns lines for the user.
+    """
+    if (held := _run_count(contents)) >= scored:
+        return []
+    loss = f"The tables in {store.folder / 'scores'} were made from {scored} runs"
+    ended = len(contents.keys) + len(contents.failed) + len(contents.foreign)
+    unexplained = held + len(contents.foreign) < scored and ended < store.total
+    if unexplained and not any(map(has_our_name, contents.damaged)):
+        raise InputError(
+            f"{store.folder} has score tables of {scored} runs, but its runs/ holds only {held}. "
+            "Nothing was changed. Copy the rest of runs/, or let `orbitbench run` compute them "
+            "again. To work from the runs that are there, move scores/ away"
+        )
+    with contextlib.suppress(OSError):  # a folder that is only to be read
+        aside = set_aside_tables(store.folder)
+        return [f"{loss}, of which {held} are left. Those tables were moved to {aside}."]
+    return [f"{loss}, of which {held} are left."]

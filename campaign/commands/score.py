@@ -7,5 +7,8 @@ from orbitbench.campaign.store.folder import Store
 
 
 def score(folder: str | os.PathLike[str]) -> Scores:
-    """Write the score tables of a stored campaign, whether or not it is complete."""
+    """Write the score tables of a stored campaign, whether or not it is complete.
+
+    Raises `InputError`, and changes nothing, if runs that its present tables were made from are gone.
+    """
     return write_scores(Store(folder))
