@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.messages import say
-from orbitbench.campaign.reporting import latex, markup
+from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
 from orbitbench.campaign.reporting.printed import printed_comparison, printed_table
 from orbitbench.campaign.store.folder import Store
@@ -47,22 +47,18 @@ def export(
     for line in filter(None, (*map(analysis.notes.get, topics), *remarks)):
         say(line)
     if format == "ioh":
-        return _write([(target / path, text, is_our_trace) for path, text in ioh_files(results)])
+        return _write({target / path: text for path, text in ioh_files(results)})
     suffix = _SUFFIXES[format]
     render = functools.partial(_render, format, results, analysis.control)
     tables = {name: _flat(name, table) for name, table in analysis.tables.items()}
     tables = {name: tables[name] for name in ("summary", "comparison")} | tables
     if target.suffix.lower() != suffix or target.is_dir():
-        return _write(
-            [
-                (target / f"{name}{suffix}", render(name, table), _like(name, table))
-                for name, table in tables.items()
-            ]
-        )
+        return _write({target / f"{name}{suffix}": render(name, tables[name]) for name in tables})
     shown = ["summary"] if format == "csv" else [n for n in tables if n != "reference_fronts"]
     title = "## {}\n\n" if format == "markdown" else ""
     text = "\n".join(title.format(name) + render(name, tables[name]) for name in shown)
-    return _write([(target, text, _like("summary", tables["summary"]))])
+    opening = markup.signature("all tables") + "\n" if format == "markdown" else ""
+    return _write({target: opening + text})
 
 
 def _render(format: str, results: Results, control: str, name: str, table: pd.DataFrame) -> str:
@@ -73,7 +69,7 @@ def _render(format: str, results: Results, control: str, name: str, table: pd.Da
     elif format == "latex":
         printed = printed_table(name, table)
     else:
-        return markup.as_markdown(table)
+        return f"{markup.signature(name)}\n{markup.as_markdown(table)}"
     if format == "latex":
         return latex.as_latex(name, printed, results.campaign.name)
     return markup.printed_as_markdown(name, printed)
@@ -86,17 +82,26 @@ def _flat(name: str, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _like(name: str, table: pd.DataFrame) -> Callable[[bytes], bool]:
-    """The test for an earlier export of this table."""
-    signatures = latex.signature(name).encode(), markup.signature(name).encode()
-    return lambda data: data.startswith(signatures) or markup.has_header_of(table, data)
+def _is_ours(path: Path, new: bytes, old: bytes) -> bool:
+    """Whether the file `old` may give way to `new`."""
+    if old == new:
+        return True
+    if path.suffix.lower() == ".csv":
+        return checksums.is_listed(path, old)
+    if path.suffix.lower() in _SUFFIXES.values():
+        signature = new.splitlines(keepends=True)[0]
+        return old.startswith(signature)
+    return is_our_trace(path, old)
 
 
-def _write(files: list[tuple[Path, str, Callable[[bytes], bool]]]) -> list[Path]:
-    """Each comes with the test for an earlier version of it. All are written, or none."""
-    for path, _, is_ours in files:
-        require_replaceable(path, is_ours)
-    for path, text, _ in files:
+def _write(texts: Mapping[Path, str]) -> list[Path]:
+    """All are written, or none."""
+    files = {path: text.encode() for path, text in texts.items()}
+    for path, data in files.items():
+        require_replaceable(path, functools.partial(_is_ours, path, data))
+    for path, data in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, text.encode())
-    return [path for path, _, _ in files]
+        if path.suffix.lower() == ".csv":
+            checksums.add_to_list(path, data)
+        write_atomically(path, data)
+    return list(files)

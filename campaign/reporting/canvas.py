@@ -5,6 +5,7 @@ import contextlib
 import io
 import itertools
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -154,8 +155,16 @@ def with_fewer_colours(png: bytes) -> bytes:
 
 
 def is_our_picture(data: bytes) -> bool:
-    """Pictures from the time of format 1 have no mark, and are known by their width."""
-    if _MARK.encode() in data:
-        return True
-    widths = b"IHDR" + round(130 * WIDTH).to_bytes(4), b"/MediaBox [ 0 0 648 ", b'width="648pt"'
-    return b"Matplotlib" in data and any(width in data for width in widths)
+    """Whether the file names us as its own maker. A paper that includes our figure has the mark too."""
+    mark = _MARK.encode()
+    if data.startswith(b"\x89PNG"):
+        return b"tEXtSoftware\0" + mark in data.partition(b"IDAT")[0]
+    if data.startswith(b"%PDF"):
+        if data.count(b"%%EOF") > 1:  # somebody has added to it
+            return False
+        info = re.search(rb"/Info (\d+) 0 R", data.rpartition(b"\ntrailer")[2])
+        own = info and re.search(rb"\n%b 0 obj\n<<[^<>]*/Creator\s\(%b\)" % (info[1], mark), data)
+        return bool(own)
+    heading = rb"<\?xml[^>]*>\s*<!DOCTYPE svg[^>]*>\s*<svg[^>]*>\s*<metadata>(.*?)</metadata>"
+    svg = re.match(heading, data, re.DOTALL)
+    return svg is not None and b"<dc:title>%b</dc:title>" % mark in svg[1]

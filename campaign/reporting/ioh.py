@@ -13,9 +13,21 @@ from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.messages import say
 from orbitbench.core.model.errors import InputError
 
+_MARK = "orbitbench"
 
-def is_our_trace(data: bytes) -> bool:
-    return data.startswith(b"evaluations raw_y\n") or b'"info": "orbitbench"' in data
+
+def is_our_trace(path: Path, data: bytes) -> bool:
+    """A description has our mark. A file of data has no room for one: a description must name it."""
+    try:
+        if path.suffix == ".json":
+            return json.loads(data)["algorithm"]["info"] == _MARK
+        folder = path.parent
+        described = folder.with_name(f"IOHprofiler_{folder.name.removeprefix('data_')}.json")
+        description = described.read_bytes()
+        named = json.loads(description)["scenarios"][0]["path"] == f"{folder.name}/{path.name}"
+        return named and is_our_trace(described, description)
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
@@ -71,9 +83,9 @@ def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
             "function_id": number,
             "function_name": name,
             "maximization": False,
-            "algorithm": {"name": label, "info": "orbitbench"},
+            "algorithm": {"name": label, "info": _MARK},
             "attributes": ["evaluations", "raw_y"],
             "scenarios": [{"dimension": dimension, "path": data.as_posix(), "runs": runs}],
         }
-        yield folder / data, "\n".join(lines) + "\n"
         yield folder / f"IOHprofiler_{stem}.json", json.dumps(description)
+        yield folder / data, "\n".join(lines) + "\n"

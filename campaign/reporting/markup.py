@@ -9,13 +9,6 @@ import pandas as pd
 from orbitbench.campaign.reporting.printed import Cell, Printed
 
 
-def has_header_of(table: pd.DataFrame, data: bytes) -> bool:
-    """Whether a file opens with this table's first columns, as CSV, Markdown or a bare tabular."""
-    opening = data[:400].decode(errors="replace").replace("\\_", "_")
-    columns = r"(,| \| | & )".join(map(re.escape, table.columns[:4]))
-    return re.search(rf"^(\ufeff|\| )?{columns}\b", opening, re.MULTILINE) is not None
-
-
 def as_csv(table: pd.DataFrame) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe leads it."""
 
@@ -42,7 +35,7 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def signature(name: str) -> str:
-    """The first line of a printed table, by which a later export knows it."""
+    """The first line of an exported table or file, by which a later export knows it."""
     return f"<!-- orbitbench export: {name} -->\n"
 
 

@@ -2,7 +2,7 @@
 
 import base64
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -32,9 +32,11 @@ from orbitbench.campaign.reporting.stored_run import StoredRun, best_first
 from orbitbench.campaign.reporting.terminal import burn_table, headline, readable
 from orbitbench.campaign.reporting.terms import terms_in
 from orbitbench.campaign.store.folder import Store
-from orbitbench.campaign.store.writing import is_replaceable, require_replaceable, write_atomically
+from orbitbench.campaign.store.tables import set_aside_unmarked
+from orbitbench.campaign.store.writing import is_replaceable, write_atomically
 from orbitbench.core.search.tally import SNAPSHOT_POINTS
 
+_MARK = b'<meta name="generator" content="orbitbench">'  # in the template
 _ROWS_SHOWN = 200
 _PICTURE_BYTES = 1_200_000  # beyond these, the page gets lighter copies
 _FIGURES = (
@@ -53,16 +55,13 @@ _FIGURES = (
 
 
 def write_report(store: Store, only: Sequence[str] = (), control: str | None = None) -> Path:
-    require_replaceable(
-        store.folder / "report.html", lambda data: b"orbitbench report</title>" in data
-    )
     results, analysis, remarks = analyse_store(store, only, control)
     with canvas.house_style():
         drawn, omissions = draw_figures(results, analysis)
         best = _best_solution(results, analysis)
         sketch = best and best.sketch
         drawn["trajectory"] = trajectory.draw(sketch) if sketch else None
-        images = _save(store.folder / "figures", drawn)
+        images = _save(store.folder, drawn)
 
     tables, notes = analysis.tables, dict(analysis.notes)
     errors = results.failed.assign(error=[text.splitlines()[0] for text in results.failed["error"]])
@@ -110,8 +109,10 @@ def write_report(store: Store, only: Sequence[str] = (), control: str | None = N
     )
     terms = terms_in(render(images=dict.fromkeys(images, ""), terms={}), results)
     page = render(images=images, terms=terms)
-    write_atomically(store.folder / "report.html", page.encode())
-    return store.folder / "report.html"
+    path = store.folder / "report.html"
+    _make_room(store.folder, [path], lambda data: _MARK in data.partition(b"<title>")[0])
+    write_atomically(path, page.encode())
+    return path
 
 
 def draw_figures(
@@ -128,22 +129,23 @@ def draw_figures(
     return figures, omissions
 
 
+def _make_room(folder: Path, paths: list[Path], is_ours: Callable[[bytes], bool]) -> None:
+    for line in set_aside_unmarked(folder, [p for p in paths if not is_replaceable(p, is_ours)]):
+        say(line)
+
+
 def _save(folder: Path, figures: dict[str, Figure | None]) -> dict[str, str]:
-    """Each as PNG and PDF. Returns the PNGs in base 64."""
-    folder.mkdir(exist_ok=True)
-    images = {}
+    """Each as PNG and PDF, in a campaign's folder. Returns the PNGs in base 64."""
+    (place := folder / "figures").mkdir(exist_ok=True)
+    kinds, images = ("pdf", "png"), {}
+    paths = [place / f"{name}.{kind}" for name in figures for kind in kinds]
+    _make_room(folder, paths, canvas.is_our_picture)
     for name, figure in figures.items():
-        for kind in "pdf", "png":
-            path, data = folder / f"{name}.{kind}", canvas.render(figure, kind) if figure else b""
-            if not is_replaceable(path, canvas.is_our_picture):
-                if data:
-                    say(
-                        f"{path} was not written by orbitbench, and stays. The page has the figure."
-                    )
-            elif data:
-                write_atomically(path, data)
+        for kind in kinds:
+            if figure is None:
+                (place / f"{name}.{kind}").unlink(missing_ok=True)
             else:
-                path.unlink(missing_ok=True)
+                write_atomically(place / f"{name}.{kind}", data := canvas.render(figure, kind))
         if figure is not None:
             images[name] = data
     if sum(map(len, images.values())) > _PICTURE_BYTES:

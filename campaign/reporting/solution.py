@@ -1,6 +1,7 @@
 """A solved mission, and its forms: text, JSON, CSV and a figure."""
 
 import dataclasses
+import functools
 import json
 import os
 import sys
@@ -11,6 +12,7 @@ import pandas as pd
 
 from orbitbench.campaign import display
 from orbitbench.campaign.messages import wrapped
+from orbitbench.campaign.reporting import checksums
 from orbitbench.campaign.reporting.markup import as_csv
 from orbitbench.campaign.reporting.terminal import burn_table, formatted, print_table
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
@@ -88,8 +90,10 @@ class Solution:
         return pd.DataFrame(rows, columns=places + [f"{name}_kms" for name in speeds])
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
-        require_replaceable(Path(path), _is_our_csv)
-        write_atomically(Path(path), as_csv(self.table()).encode())
+        """The burns. It replaces only a file that it wrote, and that was not edited since."""
+        require_writable(target := Path(path), None)
+        checksums.add_to_list(target, data := as_csv(self.table()).encode())
+        write_atomically(target, data)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The trajectory and the elements, as PNG, PDF or SVG."""
@@ -139,15 +143,11 @@ def require_writable(csv: Path | None, plot: Path | None) -> None:
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"cannot write {path}: its folder is missing or read-only")
     if csv is not None:
-        require_replaceable(csv, _is_our_csv)
+        require_replaceable(csv, functools.partial(checksums.is_listed, csv))
     if plot is not None:
         from orbitbench.campaign.reporting.canvas import is_our_picture
 
         require_replaceable(plot, is_our_picture)
-
-
-def _is_our_csv(data: bytes) -> bool:
-    return data.startswith(b"burn,t_s,x_km,")
 
 
 def _picture_kind(path: Path) -> str:

@@ -194,11 +194,14 @@ def test_the_flags_choose_what_is_exported_and_leave_the_scores(tmp_path):
     assert {path: path.read_bytes() for path in folder.glob("scores/*")} == before
 
 
-def test_an_export_replaces_a_bare_tabular_but_no_paper_that_holds_a_table(tmp_path):
+def test_an_export_replaces_no_bare_tabular_and_no_paper_that_holds_a_table(tmp_path):
     finished = shutil.copytree(RELEASED / "sweep" / "stored", tmp_path / "out")
     path = tmp_path / "all.tex"
     header = r"algorithm & planned & runs & failures & mean\_rank \\"
     path.write_text(f"% summary\n\\begin{{tabular}}{{lrrrr}}\n\\toprule\n{header}\n")
+    with pytest.raises(InputError, match="did not write it"):
+        export(finished, "latex", path)
+    path.unlink()
     export(finished, "latex", path)
     path.write_text("\\section{Results}\n" + path.read_text())
     with pytest.raises(InputError, match="did not write it"):

@@ -53,8 +53,11 @@ def test_the_report_opens_with_no_console_error_and_labels_stay_text(labelled, t
 
 
 def test_a_campaign_with_no_run_has_a_report(finished):
+    shutil.rmtree(finished / "scores")
     forget_runs(finished)
     assert "partial: 0 of 8" in report(finished).read_text()
+    report(finished)
+    assert not (finished / "set-aside").exists()  # it knows its own page
 
 
 def test_exported_tables_keep_labels_as_text(labelled, tmp_path):
