@@ -18,7 +18,6 @@ from records import adopt
 from orbitbench.campaign import InputError, report, score
 from orbitbench.campaign.analysis import anytime
 from orbitbench.campaign.analysis.results import Results
-from orbitbench.campaign.analysis.scoring import is_our_table
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.campaign.inputs.best_known import with_best_known
 from orbitbench.campaign.inputs.files import plain_name, published_folder
@@ -26,6 +25,7 @@ from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.reporting.canvas import is_our_picture
 from orbitbench.campaign.store.folder import INSTANCES, PUBLISHED_RUNS, Store
 from orbitbench.campaign.store.manifest import MANIFEST
+from orbitbench.campaign.store.tables import is_our_table
 from orbitbench.campaign.store.writing import is_replaceable, require_replaceable, write_atomically
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
@@ -131,7 +131,7 @@ def _test_of(path: Path) -> Callable[[bytes], bool]:
     """Whether the content of that file is what a publication writes."""
     if path.suffix == ".png":
         return is_our_picture
-    return lambda data: path.parent.name != "scores" or is_our_table(path.stem, False, data)
+    return lambda data: path.parent.name != "scores" or is_our_table(path.stem, data)
 
 
 if __name__ == "__main__":

@@ -145,6 +145,7 @@ def fingerprint(folder):
 
 def forget_runs(folder):
     """As just after a campaign's start."""
+    shutil.rmtree(folder / "scores", ignore_errors=True)
     for path in (folder / "runs").iterdir():
         path.unlink()
 

@@ -1,5 +1,7 @@
 """What a reader of the tables must know, in words."""
 
+import math
+
 import pandas as pd
 
 from orbitbench.campaign.analysis import merged
@@ -27,6 +29,7 @@ def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure
         "infeasible": _infeasible(results),
         "infeasible_best": _infeasible_best(results),
         "nan": _nan(results),
+        "minus_infinity": _minus_infinity(results),
         "targets": _gap_targets(results),
         "stop": _stop_at_gap(results),
     }
@@ -45,12 +48,12 @@ def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure
 
 def _partial(results: Results) -> str:
     total = len(results.cases) * len(results.labels) * results.campaign.runs
-    if len(results.finished) == total:
+    if len(results.runs) == total:
         return ""
-    if results.merged_from and 0 < len(results.runs) < total:
+    if results.merged_from and len(results.runs):
         return merged.compared(results)
     note = (
-        f"These scores are partial: {len(results.finished)} of {total} runs are done. Scores are "
+        f"These scores are partial: {len(results.runs)} of {total} runs have ended. Scores are "
         "relative to the best run so far, so they may all change."
     )
     if not results.shared.all():
@@ -129,10 +132,24 @@ def _nan(results: Results) -> str:
     runs = results.runs[results.runs["nan_evaluations"] > 0]
     if runs.empty:
         return ""
-    times, fate = runs["nan_evaluations"].sum(), "It counts as infinity."
+    times, kinds = runs["nan_evaluations"].sum(), "NaN, masked, or an objective of −∞"
+    fate = "That counts as +∞."
     if results.campaign.problem.meter < METER_VERSION:
-        fate = "This campaign hands it on as it is, which harms some algorithms more than others."
-    return f"The problem returned NaN, {times:.0f} times in {len(runs)} run(s). {fate}"
+        kinds = "NaN or masked"
+        fate = "This campaign hands NaN on as it is, which harms some algorithms more than others."
+    if runs["fingerprint"].notna().any() and results.finished["fingerprint"].null_count:
+        fate += " Its runs of formats 1 and 2 ignored masks: if the cost has any, --redo them."
+    return f"The problem had no value ({kinds}), {times:.0f} times in {len(runs)} run(s). {fate}"
+
+
+def _minus_infinity(results: Results) -> str:
+    runs = results.runs[results.runs["objective"] == -math.inf]
+    if runs.empty:
+        return ""
+    return (
+        f"{len(runs)} run(s) of an earlier format ended at an objective of −∞ ({_by_algorithm(runs)}), "
+        "which is no value, and count as +∞. Do them again with --redo."
+    )
 
 
 def _gap_targets(results: Results) -> str:

@@ -19,6 +19,7 @@ from orbitbench.core.model.case import NAME, Row, column_of, is_prepared, parts_
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.own.family import own_budget
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import code_for, unknown
@@ -65,14 +66,14 @@ def _for_users(built: Problem, budget: tuple[int, int]) -> Problem:
 
 
 def _successor(built: Problem, budget: tuple[int, int], x: ArrayLike) -> Problem:
-    return _for_users(type(built).successor(built, np.asarray(x, dtype=float)), budget)
+    return _for_users(type(built).successor(built, as_reals(x, "the variables")), budget)
 
 
 def _evaluate(built: Problem, population: ArrayLike) -> Evaluation:
     size = len(built.lower)
     wanted = f"evaluate takes a vector of {size} numbers, or a population of shape (count, {size})"
     try:
-        x = np.asarray(population, dtype=np.float64)
+        x = as_reals(population, "its values")
     except (TypeError, ValueError) as error:
         raise InputError(f"{wanted}: {error}") from None
     if x.ndim not in (1, 2) or x.shape[-1] != size:

@@ -152,7 +152,7 @@ class _DriverJob:
             raise KeyboardInterrupt
         scores = write_scores(store)
         say("\n".join([*scores.notes, f"Scored {scores.done} of {scores.total} runs."]))
-        return int(scores.partial)
+        return int(not scores.all_done)
 
     def _no_progress(self) -> GaveUp:
         cause = self._state.last_error or (

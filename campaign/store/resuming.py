@@ -22,11 +22,13 @@ from orbitbench.campaign.store.differences import (
 )
 from orbitbench.campaign.store.folder import PRIVATE, Store, require_usable
 from orbitbench.campaign.store.lock import Lease
-from orbitbench.campaign.store.manifest import MANIFEST, Manifest
+from orbitbench.campaign.store.manifest import MANIFEST, NO_FINGERPRINT, Manifest
+from orbitbench.campaign.store.tables import set_aside_tables
 from orbitbench.campaign.store.writing import remove_drafts
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, context
+from orbitbench.core.problems.own.family import SEED
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
@@ -91,6 +93,7 @@ def _update(
             name = change.label or loaded.campaign.problem.family
             if not (isinstance(change.new, Code) and name in accept_edit):
                 raise InputError(f"{loaded.path}: {_refusal(loaded, old.folder, change, labels)}")
+        _note_earlier_draws(loaded, old, before)
     # Instances with runs keep their derived values to the bit, on any CPU. Others of ours save time.
     whole = old.recipe._replace(entries={})
     untouched = loaded.campaign.problem.code is None and not any(_changes(loaded, old, whole))
@@ -108,7 +111,11 @@ def _update(
         manifest.merged_from, began = old.manifest.merged_from, old.manifest.versions
         if news := [f"{k} {v}" for k, v in manifest.versions.items() if began.get(k, v) != v]:
             say(f"Note: this campaign began with other versions than {', '.join(news)}.")
-    set_aside.labels(old.folder, redo, lease.require_held)  # first, so that a kill mixes nothing
+    # The tables go first, then the runs, and the manifest changes last: a kill mixes nothing.
+    if any(key.algorithm in redo for key in (*contents.keys, *contents.outside, *contents.failed)):
+        lease.require_held()
+        set_aside_tables(old.folder)
+    set_aside.labels(old.folder, redo, lease.require_held)
     return Store.write(old.folder, manifest, cases)
 
 
@@ -169,6 +176,21 @@ def _under_the_rules_of(old: Store, loaded: LoadedCampaign) -> LoadedCampaign:
             "For today's rules, --redo every label, or use another --out."
         )
     return loaded.with_problem(replace(problem, meter=began.meter, draws=began.draws))
+
+
+def _note_earlier_draws(loaded: LoadedCampaign, old: Store, before: Recipe) -> None:
+    unseeded = [
+        n for n, case in before.cases.items() if n in loaded.inputs and SEED not in case.derived
+    ]
+    earlier = any(NO_FINGERPRINT in each for each in old.manifest.accepted.values())
+    if earlier and unseeded and loaded.campaign.problem.code:
+        (fresh,) = prepare(loaded._replace(inputs={unseeded[0]: loaded.inputs[unseeded[0]]}), {})
+        if SEED in fresh.derived:
+            say(
+                "Note: this family uses a global random generator. On the instances that it began with, "
+                "the campaign shares that generator with each run, as it always did: so an instance may "
+                "differ between runs, or runs may repeat each other. To part them, --redo every label."
+            )
 
 
 def _manifest(loaded: LoadedCampaign, cases: Sequence[Case]) -> Manifest:

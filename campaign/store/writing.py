@@ -100,5 +100,6 @@ def is_replaceable(path: Path, is_ours: Callable[[bytes], bool]) -> bool:
 def require_replaceable(path: Path, is_ours: Callable[[bytes], bool]) -> None:
     if not is_replaceable(path, is_ours):
         raise InputError(
-            f"{path} exists, and orbitbench did not write it: move it away, or write elsewhere"
+            f"{path} exists, and orbitbench did not write it, or cannot tell that it did: move it "
+            "away, or write elsewhere"
         )

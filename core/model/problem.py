@@ -9,6 +9,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.reals import as_reals, is_plain
 from orbitbench.core.model.sketch import Sketch
 
 
@@ -20,10 +21,29 @@ class Evaluation(NamedTuple):
     tradeoff: Array | None = None  # the two quantities that a single objective weighs, if any
 
 
+def in_reals(result: Evaluation) -> Evaluation:
+    """In plain arrays, whatever a user's problem has returned. A masked value becomes NaN."""
+    objectives, violation, tradeoff = result
+    if is_plain(objectives) and is_plain(violation) and (tradeoff is None or is_plain(tradeoff)):
+        return result
+    return Evaluation(
+        as_reals(objectives, "the problem's objectives"),
+        as_reals(violation, "the problem's violations"),
+        None if tradeoff is None else as_reals(tradeoff, "the problem's trade-offs"),
+    )
+
+
 def nan_as_inf(result: Evaluation) -> Evaluation:
-    """Where a model has no value, a point is as bad as can be."""
-    objectives, violation = (np.where(np.isnan(part), np.inf, part) for part in result[:2])
-    return Evaluation(objectives, violation, result.tradeoff)
+    """Where a model has no value, a point is as bad as can be.
+
+    No value is NaN, a masked one, or an objective of −∞, from which no score could be measured.
+    """
+    objectives, violation, tradeoff = in_reals(result)
+    return Evaluation(
+        np.where(objectives > -np.inf, objectives, np.inf),
+        np.where(np.isnan(violation), np.inf, violation),
+        tradeoff,
+    )
 
 
 class Slope(NamedTuple):
@@ -90,7 +110,8 @@ class Problem(ABC):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Individuals from the starting distribution, which is uniform unless overridden."""
-        return uniform_population(rng, self.lower, self.upper, count)
+        lower, upper = as_reals(self.lower, "the bounds"), as_reals(self.upper, "the bounds")
+        return uniform_population(rng, lower, upper, count)
 
     def starting_population(self, rng: np.random.Generator, count: int) -> Array:
         """What every algorithm begins with, which may hold points that are never drawn again."""
@@ -105,7 +126,7 @@ class Problem(ABC):
         raise NotImplementedError
 
     def require_sound(self) -> None:
-        lower, upper = self.lower, self.upper
+        lower, upper = (as_reals(end, "the bounds") for end in (self.lower, self.upper))
         alike = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
         if not (alike and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
             raise InputError(
@@ -113,6 +134,11 @@ class Problem(ABC):
             )
         if self.objectives not in (1, 2):
             raise InputError(f"a problem has 1 or 2 objectives, not {self.objectives!r}")
+
+        if self.reference_objective is not None:
+            reference = as_reals(self.reference_objective, "reference objectives")
+            if reference.size != 1 or not np.isfinite(reference).all():
+                raise InputError(f"reference_objective must be one finite number, not {reference}")
 
     def figures(self, x: Array) -> dict[str, Any]:
         """The family's run columns for one decision vector."""

@@ -14,9 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.jobs.moved import provide_moved_names
 from orbitbench.jobs.own_code import _finder
-from orbitbench.jobs.single_run import keeping_global_generators
 from orbitbench.jobs.spec import Code
 
 

@@ -17,7 +17,8 @@ from orbitbench.core.model.case import REFERENCE, Row, Shape, column_of, row_of,
 from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, blamed_on_user
 from orbitbench.core.model.family import Family, Reflight, Settings, Span, fields_of, is_plain
-from orbitbench.core.model.problem import Problem
+from orbitbench.core.model.problem import Problem, nan_as_inf
+from orbitbench.core.model.reals import as_reals
 from orbitbench.core.model.signatures import model_of, settings_of
 from orbitbench.core.search.generators import (
     global_state,
@@ -156,7 +157,9 @@ class OwnFamily(Family):
                 f"{self.stated_objectives()}"
             )
         if problem.reference_objective is not None:
-            derived[REFERENCE] = float(problem.reference_objective)
+            derived[REFERENCE] = as_reals(
+                problem.reference_objective, "reference objectives"
+            ).item()
         return row_of(name, given, derived, Shape.of(problem), False)
 
     def build(self, instance: Row) -> Problem:
@@ -172,11 +175,8 @@ class OwnFamily(Family):
 
     def refly(self, instance: Row, problem: Any, x: Array) -> Reflight:
         with blamed_on_user(f"the cost of {self._function.name}()"):
-            result = problem.evaluate(x[np.newaxis])
-        *values, violation = (
-            np.inf if np.isnan(value) else float(value)
-            for value in (*result.objectives.ravel(), result.violation[0])
-        )
+            result = nan_as_inf(problem.evaluate(x[np.newaxis]))
+        *values, violation = map(float, (*result.objectives.ravel(), result.violation[0]))
         return Reflight(tuple(values), violation <= 0.0, violation=max(violation, 0.0))
 
     def instance_faults(self, instance: Row) -> Iterator[str]:

@@ -128,7 +128,7 @@ def test_time_to_target_charges_a_failed_run_the_whole_budget():
 
 def test_the_notes_name_failed_and_infeasible_runs():
     notes = scored(MIXED, WITH_REFERENCE).notes
-    assert "11 of 16 runs are done" in notes["partial"]
+    assert "partial" not in notes
     assert notes["failures"].startswith("5 of the runs failed (a: 5)")
     assert notes["infeasible"].startswith("1 of the runs ended infeasible (a: 1)")
     assert "lowest objective" not in notes["infeasible"]
@@ -200,16 +200,17 @@ def test_a_mean_over_runs_with_a_front_skips_the_same_instances_for_all():
 @pytest.mark.parametrize("goal", [PENALISED, WITH_REFERENCE, PLAIN, WITH_TARGET, TWO])
 def test_where_all_runs_failed_nobody_wins(goal):
     analysis = scored({label: [[FAILED]] * 6 for label in "abc"}, goal)
-    assert set(analysis.notes) == {"partial", "failures"}
+    assert set(analysis.notes) == {"failures"}
     assert analysis.tables["summary"]["success_rate"].tolist() == [0, 0, 0]
 
 
 def test_nan_and_mixed_processors_are_said():
     runs = [{"objective": 2.0, "nan_evaluations": count} for count in (0, 1, 6)]
     assert scored({"a": [runs]}).notes == {
-        "nan": "The problem returned NaN, 7 times in 2 run(s). It counts as infinity."
+        "nan": "The problem had no value (NaN, masked, or an objective of −∞), 7 times in 2 run(s). "
+        "That counts as +∞."
     }
-    assert "hands it on as it is" in scored({"a": [runs]}, meter=1).notes["nan"]
+    assert "hands NaN on as it is" in scored({"a": [runs]}, meter=1).notes["nan"]
     assert "CPU types" in scored({"a": [[2.0, {"objective": 2.0, "cpu": "two"}]]}).notes["hardware"]
 
 

@@ -43,7 +43,7 @@ def test_nan_gives_the_runs_and_the_verdict_of_inf(tmp_path):
     )
     assert stored(nan.folder)["objective"].tolist() == stored(inf.folder)["objective"].tolist()
     (extra,) = set(nan.notes) ^ set(inf.notes)
-    assert extra.startswith("The problem returned NaN")
+    assert extra.startswith("The problem had no value")
 
 
 def test_a_campaign_of_the_earlier_rules_says_so_until_all_is_redone(tmp_path, capsys):
