@@ -11,6 +11,7 @@ from orbitbench.campaign import InputError, available, export, merge, report, ru
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.writing import drafted
 from support import (
     RELEASED,
     ROOT,
@@ -18,6 +19,7 @@ from support import (
     campaign_file,
     cli,
     fingerprint,
+    forget_runs,
     own_campaign,
     stored,
     stored_here,
@@ -312,3 +314,30 @@ def test_the_published_campaigns_are_listed_and_out_of_harms_way(tmp_path, monke
     monkeypatch.chdir(ROOT)
     folder = load(campaign_file(tmp_path, name="published")).output_folder(None)
     assert folder.parts == ("results", "published-campaign")
+
+
+def test_the_lowest_best_known_value_is_kept(finished, finished_once, tmp_path):
+    edit_instances(finished, "best_known", lambda values: values + np.array([1.0, -1.0]))
+    expected = pd.read_parquet(finished_once / "instances.parquet")["best_known"] - [0.0, 1.0]
+    for out, sources in ("a", [finished, finished_once]), ("b", [finished_once, finished]):
+        merge(sources, tmp_path / out)
+        kept = pd.read_parquet(tmp_path / out / "instances.parquet")["best_known"]
+        assert kept.tolist() == expected.tolist()
+
+
+def test_the_copy_with_its_trace_is_kept_whichever_comes_first(finished, tmp_path):
+    traced = stored(finished).assign(x=None, published="one")
+    bare = shutil.copytree(finished, tmp_path / "bare")
+    for folder, runs in (finished, traced), (bare, traced.assign(trace_objective=None)):
+        forget_runs(folder)
+        runs.to_parquet(folder / "runs" / "all.parquet")
+    merge([bare, finished], tmp_path / "both")
+    assert stored(tmp_path / "both")["trace_objective"].notna().all()
+
+
+def test_the_draft_of_a_killed_merge_does_not_block_the_next(finished, tmp_path):
+    (tmp_path / "both" / f".draft-{'0' * 32}" / "runs").mkdir(parents=True)
+    assert merge(finished, tmp_path / "both").done == 8
+    assert not list((tmp_path / "both").glob(".draft*"))
+    with drafted(tmp_path / "live", "campaign.json"), pytest.raises(InputError, match="holds some"):
+        merge(finished, tmp_path / "live")
