@@ -8,12 +8,15 @@ import sys
 import tomllib
 import zipfile
 
+import pytest
+
 from interface import interface
 from support import RELEASED, ROOT, cli
 
 
-def test_no_public_name_argument_flag_or_key_has_gone():
-    released = (RELEASED / "interface.txt").read_text().splitlines()
+@pytest.mark.parametrize("release", sorted(RELEASED.parent.glob("format-*")), ids=lambda p: p.name)
+def test_no_public_name_argument_flag_or_key_has_gone(release):
+    released = (release / "interface.txt").read_text().splitlines()
     assert sorted(set(released) - set(interface())) == []
 
 

@@ -1,111 +1,195 @@
 """Campaigns that a release stored open, score, verify, report and grow."""
 
 import json
+import re
 import shutil
+import sys
 import tomllib
+import types
 from importlib import metadata
 
-import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 from orbitbench.campaign import report, run, score, verify
-from orbitbench.campaign.inputs.campaign_file import load
-from orbitbench.campaign.inputs.instances import prepare
+from orbitbench.campaign.reporting import canvas
 from orbitbench.jobs.single_run import provenance
-from support import KEY, RELEASED, UNREPEATABLE, fingerprint, stored, write_toml
+from support import KEY, ROOT, UNREPEATABLE, stored, stored_here, write_toml
 
-NAMES = sorted(path.parent.name for path in RELEASED.glob("*/campaign.toml"))
+RELEASES = ROOT / "tests" / "release"
+NAMES = sorted(str(path.parent.relative_to(RELEASES)) for path in RELEASES.glob("*/*/stored"))
+# These grow on real workers, which must be sent the stored code. The others spare the cluster.
+ON_WORKERS = "format-1/own-code", "format-2/notebook", "format-2/own-draws", "format-2/own-names"
 
-# Tables and columns that the release had wrong. Their right values are tested in analysis/.
+# Tables and columns that a release had wrong. Their right values are tested in analysis/.
+# `new.COLUMN` is a column of the instances of a new campaign.
 _INTERVALS = "success.low success.high "  # took runs on one instance for independent
 _TIES = "instances.rank summary.mean_rank ranks pairwise notes "  # made by the measure's cap
 _INFEASIBLE_HITS = "ert.successes ert.ert_evaluations ecdf.fraction "
 _UNLIKE_INSTANCES = "summary.mean_mconv summary.mean_mspr summary.mean_igd_plus"
 CORRECTED = {
-    "finite-burn": _INTERVALS + _TIES,
-    "own-code": _INTERVALS,
-    "own-constraint": _TIES
+    "format-1/finite-burn": _INTERVALS + _TIES,
+    "format-1/own-code": _INTERVALS,
+    "format-1/own-constraint": _TIES
     + _INFEASIBLE_HITS
     + "gamma instances summary bootstrap",  # no run is feasible
-    "rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
-    "sweep": _TIES,
-    "transfer": _INTERVALS,
+    "format-1/rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
+    "format-1/sweep": _TIES,
+    "format-1/transfer": _INTERVALS,
 }
 
 
 @pytest.fixture(params=NAMES)
-def study(request, tmp_path):
-    return shutil.copytree(RELEASED / request.param, tmp_path / request.param)
+def name(request):
+    return request.param
 
 
-def test_it_holds_no_path_of_a_machine():
-    places = {
-        line.split('"')[3].partition("/study")[0]
-        for path in RELEASED.glob("*/stored/campaign.json")
-        for line in path.read_text().splitlines()
-        if '": "/' in line
-    }
-    assert places == {"/absent"}
+@pytest.fixture
+def study(name, tmp_path):
+    return shutil.copytree(RELEASES / name, tmp_path / name)
 
 
-def test_it_gives_the_tables_that_it_gave(study):
-    before = {path.stem: pd.read_parquet(path) for path in study.glob("stored/scores/*.parquet")}
-    scores = score(study / "stored")
-    assert (scores.done, scores.partial) == (len(stored(study / "stored")), False)
-    for name, table in before.items():
-        now = pd.read_parquet(study / "stored" / "scores" / f"{name}.parquet")
+@pytest.fixture
+def campaign(study, monkeypatch):
+    """Gives what the study's author would pass to `run`, with some more runs of each."""
+    if study.name == "pygmo":
+        pytest.importorskip("pygmo")
+    if (cells := study / "cells.py").exists():
+        main = types.ModuleType("__main__")
+        monkeypatch.setitem(sys.modules, "__main__", main)
+        exec(compile(cells.read_text(), cells, "exec"), vars(main))
+        return lambda more: main.campaign | {"runs": main.campaign["runs"] + more}
+    keys = tomllib.loads((file := study / "campaign.toml").read_text())
+    return lambda more: write_toml(file, **keys | {"runs": keys["runs"] + more})
+
+
+def test_it_holds_no_path_or_name_of_a_machine(name):
+    folder = RELEASES / name / "stored"
+    tables = [pq.read_table(path) for path in folder.rglob("*.parquet")]
+    texts = [f"{table.schema.metadata} {table.to_pydict()}" for table in tables]
+    text = " ".join([*texts, (folder / "campaign.json").read_text()])
+    assert set(re.findall(r"""["'\s(](/\w+)/""", text)) <= {"/absent"}
+    assert set(stored(folder)["host"]) == {"localhost"}
+
+
+def test_it_gives_the_tables_that_it_gave(name, study):
+    folder, corrected = study / "stored", CORRECTED.get(name, "").split()
+    before = {path.stem: pd.read_parquet(path) for path in folder.glob("scores/*.parquet")}
+    scores = score(folder)
+    assert (scores.done, scores.failed) == (len(stored(folder)), len(failed(folder)))
+    assert scores.partial == bool(scores.failed)
+    for title, table in before.items():
+        now = pd.read_parquet(folder / "scores" / f"{title}.parquet")
         assert set(table) <= set(now)
-        corrected = CORRECTED.get(study.name, "").split()
-        if name not in corrected:
-            columns = [column for column in table if f"{name}.{column}" not in corrected]
-            order = ["algorithm"] if name == "summary" else []
+        if title not in corrected:
+            columns = [column for column in table if f"{title}.{column}" not in corrected]
+            order = ["algorithm"] if title == "summary" else []
             now, table = (t[columns].sort_values(order, ignore_index=True) for t in (now, table))
-            pd.testing.assert_frame_equal(now, table, obj=name, rtol=1e-12)
+            pd.testing.assert_frame_equal(now, table, obj=title, rtol=1e-12)
 
 
-def test_it_verifies_and_has_a_report(study):
+def test_it_verifies(study):
     result = verify(study / "stored")
     assert (result.faults, result.runs) == ([], len(stored(study / "stored")))
+
+
+def test_it_has_a_report(study, monkeypatch):
+    if study.name != "rendezvous":  # one of each format is written in full
+        monkeypatch.setattr(canvas, "render", drawn_only)
     assert f"<h1>{study.name}</h1>" in report(study / "stored").read_text()
 
 
-def test_it_grows_and_a_run_of_today_is_the_releases(study):
+def test_it_grows_and_a_run_of_today_is_the_releases(name, study, campaign):
     """One more run of each is added. Then the release's own are taken away, and done again."""
-    folder, keys = study / "stored", tomllib.loads((study / "campaign.toml").read_text())
-    released = stored(folder)
-    exact = fingerprint(folder) if repeats_to_the_bit(folder) else None
-    files = {path: path.read_bytes() for path in (folder / "runs").iterdir()}
-    larger = write_toml(study / "campaign.toml", **keys | {"runs": keys["runs"] + 1})
-    scores = run(larger, folder, workers=1)
-    assert (scores.done, scores.partial) == (len(released) * (1 + 1 / keys["runs"]), False)
-    for path, data in files.items():
-        assert path.read_bytes() == data
-        path.unlink()
-    run(larger, folder, workers=1)
+    folder, larger = study / "stored", campaign(1)
+    released, failures, exact = records(folder), failed(folder), repeats_to_the_bit(folder)
+    runs = 1 + max(number for *_, number in released)
+    steps = on_workers(larger, folder, runs) if name in ON_WORKERS else here(larger, folder, runs)
 
-    today = stored(folder)
-    old = (today["run"] < keys["runs"]).to_numpy()
-    assert set(released) <= set(today)
-    assert today[old][[*KEY, "seed"]].values.tolist() == released[[*KEY, "seed"]].values.tolist()
-    if exact is None:  # other processors and libraries round differently
-        np.testing.assert_allclose(today[old]["objective"], released["objective"], rtol=1e-3)
-    else:
-        columns = set(released) - {*UNREPEATABLE, "version"}
-        again = [row for row, is_old in zip(fingerprint(folder), old, strict=True) if is_old]
-        for row, expected in zip(again, exact, strict=True):
-            assert {k: row[k] for k in columns} == {k: expected[k] for k in columns}
+    scores, grown = next(steps), records(folder)
+    assert scores.total == (len(released) + len(failures)) // runs * (runs + 1)
+    assert (scores.done, scores.failed) == (scores.total - len(failures), len(failures))
+    for key, row in released.items():
+        assert bits(grown[key], row) == bits(row, row)
+
+    next(steps)
+    today = records(folder)
+    assert set(today) == set(grown)
+    for key, row in released.items():
+        assert today[key]["seconds"] != row["seconds"]  # it is not the release's record
+        assert set(row) <= set(today[key])
+        columns = set(row) - {*UNREPEATABLE, "version"} if exact else ["seed"]
+        assert bits(today[key], columns) == bits(row, columns)
+        if row["objective"] is not None:  # other processors and libraries round differently
+            assert today[key]["objective"] == pytest.approx(row["objective"], rel=1e-3)
 
 
-def test_a_new_campaign_has_every_column_of_its_instances(study):
+def test_a_new_campaign_has_every_column_of_its_instances(name, study, campaign):
     released = pd.read_parquet(study / "stored" / "instances.parquet")
-    today = pd.DataFrame(prepare(load(study / "campaign.toml"), {}))
+    today = pd.read_parquet(
+        stored_here(campaign(0), study / "new", runs=False) / "instances.parquet"
+    )
     assert set(released) <= set(today)
-    numbers = list(released.select_dtypes("number"))
+    corrected = CORRECTED.get(name, "").split()
+    numbers = [c for c in released.select_dtypes("number") if f"new.{c}" not in corrected]
     pd.testing.assert_frame_equal(today[numbers], released[numbers], check_dtype=False, rtol=1e-6)
+
+
+def drawn_only(figure, kind):
+    """Without its layout and its files, which take most of a report's time."""
+    if kind == "png":
+        figure.set_layout_engine(None)
+        figure.draw_without_rendering()
+    return b"picture"
+
+
+def on_workers(campaign, folder, runs):
+    yield run(campaign, folder, workers=1)
+    forget_first(runs, (folder / "runs").iterdir())
+    yield run(campaign, folder, workers=1)
+
+
+def here(campaign, folder, runs):
+    """Both steps from one pass over all runs, in which the release's are done too."""
+    released = set((folder / "runs").iterdir())
+    (path,) = set((stored_here(campaign, folder) / "runs").iterdir()) - released
+    everything = path.read_bytes()
+    forget_first(runs, [path])
+    yield score(folder)
+    forget_first(runs, released)
+    path.write_bytes(everything)
+    yield None
+
+
+def forget_first(runs, paths):
+    for path in list(paths):
+        later = pq.read_table(path).filter(pc.field("run") >= runs)
+        path.unlink()
+        if len(later):
+            pq.write_table(later, path)
+
+
+def records(folder, kind="runs"):
+    """By their keys. Each file is read alone, since those of two releases differ in their columns."""
+    rows = [row for path in folder.glob(f"{kind}/*") for row in pq.read_table(path).to_pylist()]
+    by_key = {tuple(row[part] for part in KEY): row for row in rows}
+    assert kind == "failures" or len(by_key) == len(rows)
+    return by_key
+
+
+def failed(folder):
+    return set(records(folder, "failures"))
+
+
+def bits(row, columns):
+    return {column: repr(row[column]) for column in columns}
 
 
 def repeats_to_the_bit(folder):
     versions = json.loads((folder / "campaign.json").read_text())["versions"]
-    same = all(versions[name] == metadata.version(name) for name in ("numpy", "numba", "scipy"))
+    labels = " ".join(stored(folder)["algorithm"])
+    libraries = "numpy", "numba", "scipy", *re.findall("cma|pygmo|pymoo", labels)
+    same = all(versions[name] == metadata.version(name) for name in libraries)
     return same and set(stored(folder)["cpu"]) == {provenance()["cpu"]}

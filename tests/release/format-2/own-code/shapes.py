@@ -1,0 +1,2 @@
+def squares(population):
+    return (population**2).sum(axis=1)
