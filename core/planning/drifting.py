@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.algorithms.burn_nlp.phasing import lead_of
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import add, as_vector, norm, subtract
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import period
 from orbitbench.core.planning.cutting import may_circle
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, fly
+from orbitbench.core.problems.rendezvous.phasing import lead_of
 from orbitbench.core.problems.rendezvous.schedules import impulses_of, period_of, spacing
 
 _TURNS = np.unique(np.concatenate([np.arange(1.0, 200.0), np.geomspace(200, 1e5, 300).round()]))

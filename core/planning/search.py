@@ -9,15 +9,22 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from orbitbench.core.algorithms.burn_nlp import phasing
-from orbitbench.core.algorithms.burn_nlp.planner import Planner
-from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refined, Refiner
+from orbitbench.core.algorithms.burn_nlp import (
+    Nlp,
+    Refined,
+    finish,
+    improve,
+    plans_near,
+    readjust,
+    refine,
+)
 from orbitbench.core.orbits.burns import TOLERANCE, orbit_miss
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import period
 from orbitbench.core.planning import outlines, starts
 from orbitbench.core.planning.criterion import Criterion
 from orbitbench.core.planning.starts import Start
+from orbitbench.core.problems.rendezvous import phasing
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, violation
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
 from orbitbench.core.search.meter import RunOver
@@ -124,10 +131,10 @@ class _Search:
     def near(self, transfer: TwoImpulse) -> None:
         """`burn-nlp`'s own search, around transfers of two impulses."""
         goal, signed = self._goal, outlines.angle_between_planes(self._course) > _SIGNED_FROM
-        refiner = Refiner(
+        nlp = Nlp(
             self._course, goal.xi, goal.fuel_cap, self._spend, deadline=goal.deadline, signed=signed
         )
-        for plan in Planner(refiner, transfer, self._rng).plans():
+        for plan in plans_near(nlp, transfer, self._rng):
             self.keep(plan)
 
     def wide(self, transfer: TwoImpulse | None) -> None:
@@ -164,14 +171,14 @@ class _Search:
         """
         turn, self._start_ends_at = period(MU_EARTH, self._course.final.a), -math.inf
         while self._solved and (best := self._best) and best.fuel > _LEAST_BURN:
-            capped = self._refiner(self._course, best)
+            capped = self._nlp(self._course, best)
             deadline = best.seconds - _HURRY_STEP * min(turn, best.seconds)
             timed = dataclasses.replace(capped, fuel_cap=None, deadline=deadline)
-            if not ((found := timed.refine(best, ROUGH)) and self.keep(found.plan)):
+            if not ((found := refine(timed, best)) and self.keep(found.plan)):
                 return
-            if found := capped.refine(found.plan, EDITED):
+            if found := readjust(capped, found.plan):
                 self.keep(found.plan)
-                self.keep(capped.finish(found).plan)
+                self.keep(finish(capped, found).plan)
 
     def _add(self, new: Iterable[Start]) -> None:
         for start in new:
@@ -185,7 +192,7 @@ class _Search:
                 for waiting, doubt in zip(self._queues, _DOUBTS, strict=True):
                     heapq.heappush(waiting, (start.estimate + doubt * over, number, start))
 
-    def _refiner(self, course: Course, plan: Itinerary) -> Refiner:
+    def _nlp(self, course: Course, plan: Itinerary) -> Nlp:
         """Scaled so that costs are near one, and burns not far under their limit."""
         goal = self._goal
         most = goal.fuel_cap or 2.0 * math.exp(self._estimate(plan))
@@ -193,17 +200,17 @@ class _Search:
             course, limit=min(course.limit, 1.5 * max(most, plan.fuel, 1e-4))
         )
         if goal.deadline is not None:
-            return Refiner(
+            return Nlp(
                 course, 1.0 / goal.deadline, None, self._spend, deadline=goal.deadline, signed=True
             )
         xi = goal.xi if goal.fuel_cap is None else 1.0 / max(plan.seconds, 600.0)
-        return Refiner(course, xi, goal.fuel_cap, self._spend, signed=True)
+        return Nlp(course, xi, goal.fuel_cap, self._spend, signed=True)
 
     def _develop(self, start: Start) -> None:
-        refiner = self._refiner(self._course if start.timed else self._loose, start.plan)
-        found = refiner.refine(start.plan, ROUGH)
+        nlp = self._nlp(self._course if start.timed else self._loose, start.plan)
+        found = refine(nlp, start.plan)
         if found is None and start.exact:
-            found = refiner.refine(start.plan, EDITED)
+            found = readjust(nlp, start.plan)
         if found is None:
             return
         mark = start.timed, f"{found.plan.fuel:.3e} {found.plan.seconds:.2e}"
@@ -211,15 +218,15 @@ class _Search:
             return
         self._seen.add(mark)
         if start.timed:
-            self._finish(refiner, found)
+            self._finish(nlp, found)
         elif self._solved and not self._goal.met_by(found.plan):
             return
         elif (estimate := self._estimate(found.plan)) < self._record + _PROMISING:
             if estimate < self._loose_record:
-                self._loose_record, found = estimate, refiner.improve(found, rounds=3)
+                self._loose_record, found = estimate, improve(nlp, found, rounds=3)
             self._add(starts.timed_starts(self._course, self._goal, found.plan))
 
-    def _finish(self, refiner: Refiner, found: Refined) -> None:
+    def _finish(self, nlp: Nlp, found: Refined) -> None:
         self.keep(found.plan)
         best = self._best or found.plan
         if (
@@ -227,13 +234,13 @@ class _Search:
             < (self._record if self._solved else self._estimate(best)) + _PROMISING
         ):
             for _ in range(_ROUNDS):  # one at a time, since the work may end in any
-                before, found = found, refiner.improve(found, rounds=1)
+                before, found = found, improve(nlp, found, rounds=1)
                 self.keep(found.plan)
                 if found.cost > before.cost - _NO_GAIN:
                     break
             missed = not self._solved and found.plan is self._best
             if missed or self._estimate(found.plan) < self._record + 0.1 * _PROMISING:
-                self.keep(refiner.finish(found).plan)
+                self.keep(finish(nlp, found).plan)
 
 
 def _arrives(course: Course, plan: Itinerary) -> bool:

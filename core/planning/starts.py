@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.algorithms.burn_nlp import phasing
 from orbitbench.core.fast.vectors import Vector, norm
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import period
@@ -17,7 +16,7 @@ from orbitbench.core.planning.criterion import Criterion
 from orbitbench.core.planning.cutting import one_a_turn, spread, starting
 from orbitbench.core.planning.drifting import drifts_of
 from orbitbench.core.planning.outlines import Outline
-from orbitbench.core.problems.rendezvous import schedules
+from orbitbench.core.problems.rendezvous import phasing, schedules
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, fly
 from orbitbench.core.problems.rendezvous.two_impulse import TwoImpulse
 

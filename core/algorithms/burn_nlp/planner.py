@@ -7,10 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitbench.core.algorithms.burn_nlp import phasing
-from orbitbench.core.algorithms.burn_nlp.refining import EDITED, ROUGH, Refined, Refiner
+from orbitbench.core.algorithms.burn_nlp.refining import (
+    Nlp,
+    Refined,
+    finish,
+    improve,
+    readjust,
+    refine,
+)
 from orbitbench.core.fast.vectors import norm
-from orbitbench.core.problems.rendezvous import schedules
+from orbitbench.core.problems.rendezvous import phasing, schedules
 from orbitbench.core.problems.rendezvous.course import Itinerary
 from orbitbench.core.problems.rendezvous.two_impulse import (
     TwoImpulse,
@@ -26,13 +32,19 @@ _TRIES = 3  # of each way to meet the target
 _RANDOM_PAIRS = 12
 
 
-class Planner:
-    """`plans` yields plans that fly, without end. Each is likely, not sure, to beat those before."""
+def plans_near(nlp: Nlp, transfer: TwoImpulse, rng: np.random.Generator) -> Iterator[Itinerary]:
+    """Plans that fly, around `transfer` and its rivals, until `nlp.spend` raises.
 
-    def __init__(self, refiner: Refiner, transfer: TwoImpulse, rng: np.random.Generator) -> None:
-        self._aimed, self._transfer, self._rng = refiner, transfer, rng
-        self._course = dataclasses.replace(refiner.course, target=None)
-        self._loose = dataclasses.replace(refiner, course=self._course)
+    Each is likely, not sure, to beat those before.
+    """
+    return _Planner(nlp, transfer, rng).plans()
+
+
+class _Planner:
+    def __init__(self, nlp: Nlp, transfer: TwoImpulse, rng: np.random.Generator) -> None:
+        self._aimed, self._transfer, self._rng = nlp, transfer, rng
+        self._course = dataclasses.replace(nlp.course, target=None)
+        self._loose = dataclasses.replace(nlp, course=self._course)
         self._record = self._aimed_record = math.inf
 
     def plans(self) -> Iterator[Itinerary]:
@@ -42,7 +54,7 @@ class Planner:
         yield split if on_time else phasing.exactly_timed(aimed.course, split, aimed.xi)
         yield from self._develop(self._climb(self._transfer, self._guess(self._transfer)))
         if (aimed.fuel_cap, aimed.deadline) != (None, None):
-            yield from self._develop(self._loose.refine(split, EDITED))
+            yield from self._develop(readjust(self._loose, split))
 
         transfers, conics = good_two_impulses(self._course.initial, self._course.final)
         aimed.spend(2 * conics)  # each as a stage
@@ -76,7 +88,7 @@ class Planner:
             for s in schedules.SPARES
             if s >= least
         )
-        return next(filter(None, (self._loose.refine(start, ROUGH) for start in starts)), None)
+        return next(filter(None, (refine(self._loose, start) for start in starts)), None)
 
     def _climb(
         self, transfer: TwoImpulse, passes: Passes, first: Refined | None = None
@@ -128,11 +140,11 @@ class Planner:
         if aimed.course.target is None and found.cost < bar:
             yield found.plan
         if found.cost < self._record + _PROMISING:
-            found = self._loose.improve(found, rounds=6)
+            found = improve(self._loose, found, rounds=6)
         is_record, self._record = found.cost < self._record - 1e-6, min(self._record, found.cost)
         if aimed.course.target is None:
             if is_record or found.cost < bar + 0.1 * _PROMISING:
-                yield aimed.finish(found).plan if is_record else found.plan
+                yield finish(aimed, found).plan if is_record else found.plan
             return
 
         exact = phasing.exactly_timed(aimed.course, found.plan, aimed.xi)
@@ -143,15 +155,15 @@ class Planner:
         starts = [exact, *itertools.islice(detours, tries), *itertools.islice(idle, 2 * tries)]
         timed = []
         for start in sorted(starts, key=aimed.cost_of):
-            if result := aimed.refine(start, EDITED):
+            if result := readjust(aimed, start):
                 timed.append(result)
                 yield result.plan
         for result in sorted(timed, key=lambda result: result.cost)[:2]:
             if result.cost < self._aimed_record + 2 * _PROMISING:
-                result = aimed.improve(result, rounds=6)
+                result = improve(aimed, result, rounds=6)
                 if result.cost < self._aimed_record - 1e-6:
                     self._aimed_record = result.cost
-                    yield aimed.finish(result).plan
+                    yield finish(aimed, result).plan
 
 
 def _distinct(transfers: list[TwoImpulse]) -> list[TwoImpulse]:
