@@ -17,6 +17,8 @@ from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.errors import one_line
 from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice
 from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up, descendants
+from orbitbench.jobs.leaks import Leaks
+from orbitbench.jobs.own_code import isolated
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import Outcome, RunSpec
 
@@ -30,6 +32,16 @@ def attempt(spec: RunSpec) -> Outcome:
             error=f"{one_line(error)}\n{traceback.format_exc()}", seconds=search_clock() - began
         )
     return Outcome(record, seconds=search_clock() - began)
+
+
+def _attempt_alone(spec: RunSpec, leaks: Leaks) -> tuple[Outcome, bool]:
+    """With whether the process is still fit for other runs. Our own code leaves no traces."""
+    with leaks.run_of((spec.problem.family, spec.entry.name)):
+        if spec.problem.code is None and spec.entry.code is None:
+            return attempt(spec), True
+        with isolated() as use:
+            outcome = attempt(spec)
+    return outcome, use.restored and not leaks.too_many()
 
 
 def _note_job_signals() -> list[int]:
@@ -90,10 +102,10 @@ def _has_children() -> bool:
     return True
 
 
-def _answer(spec: RunSpec, channel: Connection, signals: list[int]) -> None:
+def _answer(spec: RunSpec, channel: Connection, signals: list[int], leaks: Leaks) -> None:
     signals.clear()
     pid, before = os.getpid(), resource.getrusage(resource.RUSAGE_CHILDREN)
-    outcome = attempt(spec)
+    outcome, fit = _attempt_alone(spec, leaks)
     if os.getpid() != pid:  # a fork that left the user's code by `sys.exit` or by an error
         os._exit(1)
     if _has_children() or resource.getrusage(resource.RUSAGE_CHILDREN) != before:
@@ -103,7 +115,9 @@ def _answer(spec: RunSpec, channel: Connection, signals: list[int]) -> None:
             channel.send(Notice.DISTURBED)
         # Libraries keep pools for later, and would miss them. So this process goes with them.
         elif any(other.pid != pid for other in descendants(os.getppid())[0]):
-            channel.send(Notice.LAST)
+            fit = False
+    if not fit:
+        channel.send(Notice.LAST)
     channel.send(outcome)
 
 
@@ -122,10 +136,11 @@ def serve(channel: Connection, lifeline: int) -> None:
     faulthandler.enable()
     threading.Thread(target=end_with_keeper, daemon=True).start()
     search_clock.on_pause = lambda paused: channel.send(Notice.PAUSE if paused else Notice.RESUME)
+    leaks = Leaks()
     try:
         channel.send(Notice.READY)
         while True:
-            _answer(channel.recv(), channel, signals)
+            _answer(channel.recv(), channel, signals, leaks)
     except (EOFError, ConnectionError):
         return
 

@@ -8,13 +8,14 @@ import contextlib
 import enum
 import math
 import os
-import signal
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from multiprocessing import Pipe
 
+from orbitbench.jobs.forks import ending
 from orbitbench.jobs.spec import ExecutionError, Outcome, RunSpec
 
 ONE_THREAD = dict.fromkeys(
@@ -29,6 +30,7 @@ ONE_THREAD = dict.fromkeys(
 )
 SIGNAL_SECONDS = 0.2  # within which a signal to a whole job reaches all of its processes
 _KEEPER_SECONDS = 30.0
+_SHORTAGE = re.compile("memory|alloc|too many open files|start new thread|map segment", re.I)
 
 
 class Notice(enum.Enum):
@@ -37,7 +39,9 @@ class Notice(enum.Enum):
     READY = enum.auto()
     PAUSE = enum.auto()
     RESUME = enum.auto()
-    LAST = enum.auto()  # the run has left processes behind, so the child ends with its outcome
+    LAST = (
+        enum.auto()
+    )  # the run has left what cannot be put back, so the child ends with its outcome
     DISTURBED = enum.auto()  # a signal to the whole job may have ended the run's processes
 
 
@@ -63,7 +67,7 @@ class Child:
         )
         far_end.close()
         os.close(lifeline)
-        self._ready, self._heard = False, 0.0
+        self._ready, self._used, self._heard = False, False, 0.0
         self._ran, self._running_since = 0.0, math.inf
 
     @property
@@ -92,7 +96,24 @@ class Child:
             self.stop()  # `outcome` reports it
 
     def outcome(self, time_limit: float, give_up: Callable[[], bool]) -> Outcome | None:
-        """Wait for the current run. None means that `give_up` said so first."""
+        """Wait for the current run. None means that `give_up` said so first.
+
+        A run that crashes or lacks memory where others have run before is done again in a new
+        process, since the fault may be theirs.
+        """
+        outcome = self._wait(time_limit, give_up)
+        if outcome is not None and self._used and _may_be_inherited(outcome):
+            self._again()
+            outcome = self._wait(time_limit, give_up)
+        self._used = True
+        return outcome
+
+    def _again(self) -> None:
+        self.stop()
+        self._start()
+        self._send()
+
+    def _wait(self, time_limit: float, give_up: Callable[[], bool]) -> Outcome | None:
         last = False
         while True:
             try:
@@ -111,8 +132,7 @@ class Child:
                 if give_up():
                     return None
                 self._repeated = True
-                self._start()
-                self._send()
+                self._again()
             elif message in (Notice.LAST, Notice.DISTURBED):
                 last = True
             elif message is not None:
@@ -140,7 +160,12 @@ class Child:
         time.sleep(SIGNAL_SECONDS)
         self.stop()
         code = self._process.returncode
-        how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+        how = ending(code)
         if not self._ready and code >= 0:
             raise ExecutionError(f"a worker cannot start orbitbench ({how}); see the worker's log")
         return Outcome(error=f"crashed its process with {how}", retry=True)
+
+
+def _may_be_inherited(outcome: Outcome) -> bool:
+    crashed = outcome.retry and not outcome.timed_out
+    return crashed or bool(_SHORTAGE.search(outcome.error.partition("\n")[0]))

@@ -54,8 +54,10 @@ class ProcessPool(Pool):
     They are plain subprocesses, so a script that runs a campaign needs no `__main__` guard.
     """
 
-    def __init__(self, command: Sequence[str], count: int, log: Path) -> None:
-        self._command, self._count, self._log = command, count, log
+    def __init__(
+        self, command: Sequence[str], count: int, log: Path, handles: Sequence[int] = ()
+    ) -> None:
+        self._command, self._count, self._log, self._handles = command, count, log, handles
         self._names = (f"local-{number}" for number in itertools.count())
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._ever_connected: set[str] = set()
@@ -74,6 +76,7 @@ class ProcessPool(Pool):
             with self._log.open("ab") as log:
                 self._processes[name] = subprocess.Popen(
                     [*self._command, "--name", name],
+                    pass_fds=self._handles,
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
@@ -89,14 +92,33 @@ class ProcessPool(Pool):
 
 
 @contextlib.contextmanager
+def _scratch() -> Iterator[tuple[str, int]]:
+    """A folder, and a handle. It goes with the handle's last holder, even one that is killed."""
+    with tempfile.TemporaryDirectory(prefix="orbitbench-") as folder:
+        command = ["/bin/sh", "-c", 'read _; command -p rm -rf "$0"', folder]
+        with subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        ) as remover:
+            assert remover.stdin is not None
+            try:
+                yield folder, remover.stdin.fileno()
+            finally:
+                remover.kill()
+
+
+@contextlib.contextmanager
 def local_cluster(workers: int | None, logs: Path) -> Iterator[tuple[Client, Pool]]:
     logs.mkdir(exist_ok=True)
     with (
         own_scheduler(host="127.0.0.1", protocol="tcp") as client,
-        tempfile.TemporaryDirectory(prefix="orbitbench-") as scratch,
+        _scratch() as (scratch, handle),
     ):
         command = worker_command(client.scheduler.address, 1)
         command += ["--host", "127.0.0.1", "--local-directory", scratch]
-        pool = ProcessPool(command, workers or CPU_COUNT, logs / "workers.log")
+        pool = ProcessPool(command, workers or CPU_COUNT, logs / "workers.log", [handle])
         with contextlib.closing(pool):
             yield client, pool

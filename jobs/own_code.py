@@ -2,23 +2,35 @@
 
 import ast
 import contextlib
+import functools
 import importlib.machinery
 import importlib.util
 import linecache
+import random
 import sys
 import sysconfig
+import threading
 import tokenize
 import traceback
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from orbitbench.core.model.errors import InputError, blamed_on_user
+from orbitbench.jobs import process_state
+from orbitbench.jobs.forks import forbid_forks, rehearse
+from orbitbench.jobs.module_state import ModuleState
+from orbitbench.jobs.patches import patchable
+from orbitbench.jobs.process_state import Changes, Setting, State
 from orbitbench.jobs.spec import Code, Source
 from orbitbench.jobs.subprocess_imports import SubprocessImports
 
 FILE_MODULE = "orbitbench_own_code"  # the file's own name might be a library's
+_IMPORT_SEED = 0
 
 
 def read_code(name: str, folder: Path) -> Code:
@@ -96,7 +108,18 @@ class _TextLoader(importlib.machinery.SourceFileLoader):
         self._text = source.text
 
     def get_code(self, fullname: str) -> Any:
-        return compile(self._text, self.path, "exec", dont_inherit=True)
+        return _compiled(self._text, self.path)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if _session.importing or not _session.uses:
+            return super().exec_module(module)
+        with _imported_late(module):
+            return super().exec_module(module)
+
+
+@functools.lru_cache(256)
+def _compiled(text: str, path: str) -> Any:
+    return compile(text, path, "exec", dont_inherit=True)
 
 
 class _Finder:
@@ -120,8 +143,12 @@ class _Finder:
                 linecache.cache[source.path] = len(source.text), None, lines, source.path
         sys.modules.update(self._loaded.get(code.identity, {}))
         self.code = code
-        if code.root not in sys.path:  # for what is not Python text, such as a compiled module
-            sys.path.append(code.root)
+
+    def forget(self, module: ModuleType) -> None:
+        """So that it is imported anew."""
+        for modules in sys.modules, *self._loaded.values():
+            for name in [name for name, other in modules.items() if other is module]:
+                del modules[name]
 
     def withdraw(self) -> None:
         if self.code is not None:
@@ -142,6 +169,8 @@ class _Finder:
 
 def _activate(code: Code) -> None:
     _subprocess_imports.switch(code)
+    if code.root not in sys.path:  # for what is not Python text, such as a compiled module
+        sys.path.append(code.root)
 
 
 def _taken_from_imports(code: Code) -> dict[str, Any]:
@@ -150,6 +179,36 @@ def _taken_from_imports(code: Code) -> dict[str, Any]:
     return {name: sys.modules.pop(name) for name in names if name in sys.modules}
 
 
+@dataclass
+class _Import:
+    """What the import of one `Code` has left."""
+
+    changes: Changes  # to the process
+    patchable: list[Setting]
+    names: set[str]  # of its modules
+    modules: ModuleState
+
+
+@dataclass
+class _Use:
+    """A stretch of time in which own code runs, and after which the process is put back."""
+
+    before: State
+    imports: list[_Import] = field(default_factory=list)
+    passing_modules: list[ModuleType] = field(default_factory=list)  # to be imported anew
+    restored: bool = False
+
+
+class _Session(threading.local):
+    def __init__(self) -> None:
+        self.uses: list[_Use] = []
+        self.importing = False
+        self.commands = 0  # under way, in a process that must not crash
+
+
+_session = _Session()
+_imported: dict[tuple[str, str], _Import] = {}
+started_at_import: set[threading.Thread] = set()
 _finder = _Finder()
 _subprocess_imports = SubprocessImports(_finder, _activate)
 
@@ -158,13 +217,48 @@ _subprocess_imports = SubprocessImports(_finder, _activate)
 def restoring_imports() -> Iterator[None]:
     """Afterwards the user's process has its own modules back, and can edit and reload them."""
     before = _finder.code
+    _session.commands += 1
     try:
         yield
     finally:
+        _session.commands -= 1
         if before is None:
             _subprocess_imports.withdraw()
         else:
             _activate(before)
+
+
+@contextlib.contextmanager
+def leaving_no_trace(*codes: Code | None) -> Iterator[_Use]:
+    """For calling own code. Afterwards the settings of the process are as they were.
+
+    Inside, what the import of `codes` did to the process holds, and that of any code loaded later.
+    """
+    use = _Use(process_state.current())
+    _session.uses.append(use)
+    try:
+        for code in filter(None, codes):
+            load_code(code)
+        yield use
+    finally:
+        _session.uses.pop()
+        use.restored = process_state.restore(use.before)
+
+
+@contextlib.contextmanager
+def isolated(*codes: Code | None) -> Iterator[_Use]:
+    """`leaving_no_trace` for one run, after which the code's own modules are put back too.
+
+    The result's `restored` then says whether all could be.
+    """
+    with leaving_no_trace(*codes) as use:
+        try:
+            yield use
+        finally:
+            for module in use.passing_modules:
+                _finder.forget(module)
+            whole = [done.modules.reset() for done in use.imports]
+    use.restored &= all(whole)
 
 
 def _text_on_disk(source: Source) -> str | None:
@@ -187,11 +281,20 @@ def raised_by_own_code(error: BaseException) -> bool:
 
 
 def load_code(code: Code) -> Any:
-    """The function or class that it names."""
+    """The function or class that it names. Its import changes the process only for its own use."""
     _activate(code)
-    file = Path(code.sources[code.module].path).name
+    file, key = Path(code.sources[code.module].path).name, (code.identity, code.module)
     with blamed_on_user(f"importing {file}"):
+        if key not in _imported:
+            if _session.commands:
+                rehearse({f"importing {file}": lambda: _import(code)})
+            _imported[key] = _import(code)
         module = importlib.import_module(code.module)
+    for use in _session.uses[-1:]:
+        if not any(done is _imported[key] for done in use.imports):
+            use.imports.append(done := _imported[key])
+            use.before = {setting: setting.read() for setting in done.patchable} | use.before
+            done.changes.repeat()
     found = getattr(module, code.attribute, None)
     if not callable(found):
         own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == code.module]
@@ -199,3 +302,62 @@ def load_code(code: Code) -> Any:
             f"{file} has no function {code.attribute!r}; it has {', '.join(own) or 'none'}"
         )
     return found
+
+
+def _import(code: Code) -> _Import:
+    """From the same state in every process, whatever other code is in use."""
+    own, threads = set(code.sources), set(threading.enumerate())
+    with process_state.kept(_session.uses[0].before if _session.uses else ()):
+        for use in _session.uses[:1]:
+            process_state.restore(use.before)
+        _activate(code)
+        with process_state.kept(patchable(code.texts.values(), own)) as before, _importing():
+            importlib.import_module(code.module)
+            changes = Changes(before)
+    if started := set(threading.enumerate()) - threads:
+        started_at_import.update(started)
+        forbid_forks()
+    modules = ModuleState(own.__contains__)
+    modules.watch(sys.modules[name] for name in own if name in sys.modules)
+    return _Import(changes, patchable(code.texts.values(), own), own, modules)
+
+
+@contextlib.contextmanager
+def _importing() -> Iterator[None]:
+    """Draws at import are the same in every process, and do not move anybody else's."""
+    states = random.getstate(), np.random.get_state(legacy=False)
+    random.seed(_IMPORT_SEED)
+    np.random.seed(_IMPORT_SEED)
+    _session.importing = True
+    try:
+        yield
+    finally:
+        _session.importing = False
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+
+
+@contextlib.contextmanager
+def _imported_late(module: ModuleType) -> Iterator[None]:
+    """Inside a run. Modules stay for later runs unless their import changes something else."""
+    use, before = _session.uses[-1], process_state.current()
+    known = _own_modules()
+    others = ModuleState(lambda name: name in sys.modules and sys.modules[name] in known)
+    others.watch(other for other in known if other is not module)
+    with _importing():
+        yield
+    added = [module, *(other for other in _own_modules() if other not in known)]
+    if Changes(before) or others.changed() or not use.imports:
+        use.passing_modules += added
+    else:
+        owners = [done for done in use.imports if module.__name__ in done.names]
+        modules = (owners or use.imports)[-1].modules
+        modules.watch(added)
+        package, _, name = module.__name__.rpartition(".")
+        if package in sys.modules:  # which is about to gain that name
+            modules.hold(vars(sys.modules[package]), name, module)
+
+
+def _own_modules() -> list[ModuleType]:
+    modules = [module for module in list(sys.modules.values()) if type(module) is ModuleType]
+    return [m for m in modules if isinstance(vars(m).get("__loader__"), _TextLoader)]

@@ -17,7 +17,7 @@ from orbitbench.campaign.messages import duration
 from orbitbench.campaign.store.folder import specs_of
 from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.cluster.profile import seconds_of
-from orbitbench.jobs.own_code import restoring_imports
+from orbitbench.jobs.own_code import isolated, restoring_imports
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import Outcome, RunSpec
 from orbitbench.jobs.trial import trial_runner
@@ -66,7 +66,10 @@ def plan(campaign: CampaignSource, slurm: str | os.PathLike[str] | None = None) 
     sample = loaded._replace(inputs={name: loaded.inputs[name] for name in weights})
     settings, instances = loaded.campaign, prepare(sample, {})
     specs = list(specs_of(settings.model_copy(update={"runs": 1}), instances))
-    problems = {row["instance"]: loaded.family.build(row) for row in instances}
+    problems = {}
+    for row in instances:
+        with isolated(settings.problem.code):
+            problems[row["instance"]] = loaded.family.build(row)
     # Nothing but a whole run tells when one that may stop early does.
     open_ended = any(problem.stops_at_target for problem in problems.values())
     hours, evaluations, longest, warnings = {}, 0, 0.0, list[str]()
