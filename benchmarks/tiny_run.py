@@ -1,6 +1,5 @@
 """The processor time of a tiny run in the process that computes, with all that surrounds it there."""
 
-import statistics
 import tempfile
 from pathlib import Path
 
@@ -25,7 +24,7 @@ def sample(problem, rng):
 """
 TABLES = "ARRAY = np.ones(10**7); ROWS = [[k, str(k)] for k in range(1000)]"
 BUILT_IN = {"problem": {"family": "rendezvous"}, "instances": {"names": ["example-300"]}}
-RUNS, ROUNDS = 500, 5
+RUNS, ROUNDS = 500, 4
 
 
 def milliseconds(campaign: dict[str, object]) -> float:
@@ -38,7 +37,7 @@ def milliseconds(campaign: dict[str, object]) -> float:
             began = sum(child.cpu_times()[:2])
             assert all(attempt(spec, 600).record for spec in specs)
             times.append(1000 * (sum(child.cpu_times()[:2]) - began) / RUNS)
-    return statistics.median(times)
+    return min(times)
 
 
 print_hardware()

@@ -15,6 +15,7 @@ from typing import Any
 
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.errors import one_line
+from orbitbench.jobs import process_state
 from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice
 from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up, descendants
 from orbitbench.jobs.leaks import Leaks
@@ -34,14 +35,22 @@ def attempt(spec: RunSpec) -> Outcome:
     return Outcome(record, seconds=search_clock() - began)
 
 
-def _attempt_alone(spec: RunSpec, leaks: Leaks) -> tuple[Outcome, bool]:
-    """With whether the process is still fit for other runs. Our own code leaves no traces."""
-    with leaks.run_of((spec.problem.family, spec.entry.name)):
-        if spec.problem.code is None and spec.entry.code is None:
-            return attempt(spec), True
-        with isolated() as use:
-            outcome = attempt(spec)
-    return outcome, use.restored and not leaks.too_many()
+class _Runs:
+    """Keeps the runs of this process apart. Built-in code leaves no traces, and is spared the cost."""
+
+    def __init__(self) -> None:
+        self._leaks, self._state = Leaks(), process_state.current()
+
+    def attempt(self, spec: RunSpec) -> tuple[Outcome, bool]:
+        """With whether the process is still fit for other runs."""
+        with self._leaks.run_of((spec.problem.family, spec.entry.name)):
+            if spec.problem.code is None and spec.entry.code is None:
+                self._state = {}  # a peer's library may change it on import
+                return attempt(spec), True
+            self._state = self._state or process_state.current()
+            with isolated(state=self._state) as use:
+                outcome = attempt(spec)
+        return outcome, use.restored and not self._leaks.too_many()
 
 
 def _note_job_signals() -> list[int]:
@@ -102,10 +111,10 @@ def _has_children() -> bool:
     return True
 
 
-def _answer(spec: RunSpec, channel: Connection, signals: list[int], leaks: Leaks) -> None:
+def _answer(spec: RunSpec, channel: Connection, signals: list[int], runs: _Runs) -> None:
     signals.clear()
     pid, before = os.getpid(), resource.getrusage(resource.RUSAGE_CHILDREN)
-    outcome, fit = _attempt_alone(spec, leaks)
+    outcome, fit = runs.attempt(spec)
     if os.getpid() != pid:  # a fork that left the user's code by `sys.exit` or by an error
         os._exit(1)
     if _has_children() or resource.getrusage(resource.RUSAGE_CHILDREN) != before:
@@ -136,11 +145,11 @@ def serve(channel: Connection, lifeline: int) -> None:
     faulthandler.enable()
     threading.Thread(target=end_with_keeper, daemon=True).start()
     search_clock.on_pause = lambda paused: channel.send(Notice.PAUSE if paused else Notice.RESUME)
-    leaks = Leaks()
+    runs = _Runs()
     try:
         channel.send(Notice.READY)
         while True:
-            _answer(channel.recv(), channel, signals, leaks)
+            _answer(channel.recv(), channel, signals, runs)
     except (EOFError, ConnectionError):
         return
 

@@ -56,7 +56,7 @@ class Leaks:
         faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
         if faults != self._faults:  # without one, memory has not grown
             self._faults, self._memory = faults, self._process.memory_info()[:2]
-        os.close(first_free := os.open(os.devnull, os.O_RDONLY))
+        os.close(first_free := os.dup(0))
         return [*self._memory, first_free]
 
 

@@ -21,8 +21,8 @@ import numpy as np
 _ATOMS = {int, float, complex, bool, str, bytes, type(None), range, types.ModuleType}
 _CACHED = type(functools.cache(len))
 _LARGEST_COPY = 2**24  # bytes. Of more there is only a checksum
-_ALWAYS_SECONDS = 2e-4  # of checks that follow every run
-_CHECKING_SHARE = 0.1  # of the time, which the others may take
+_ALWAYS_ITEMS = 1000  # under each name of a module, that are compared after every run
+_CHECKING_SHARE = 0.04  # of the time, which comparing the rest may take
 
 
 class _Part:
@@ -34,12 +34,12 @@ class _Part:
         write: Callable[[Any], object] | None,
         same: Callable[[Any, Any], bool] = operator.eq,
         size: Callable[[], int] = int,
+        nbytes: int = 0,
     ) -> None:
-        began = time.thread_time()
-        self.saved = read()
-        self.seconds = time.thread_time() - began
         self.read, self.write, self.same = read, write, same
-        self.size, self.saved_size = size, size()
+        self.saved, self.size, self.saved_size = read(), size, size()
+        # What comparing it costs, in items of a list.
+        self.items = 40 + self.saved_size + nbytes // 64
 
     def changed(self) -> bool:
         try:
@@ -100,9 +100,13 @@ def _class_attributes(kind: type) -> dict[str, Any]:
 
 def _array(array: Any) -> _Part:
     if array.nbytes > _LARGEST_COPY:
-        return _Part(lambda: zlib.crc32(array.ravel("K").view(np.uint8)), None)
+        return _Part(lambda: zlib.crc32(array.ravel("K").view(np.uint8)), None, nbytes=array.nbytes)
     shape, kind = array.shape, array.dtype
-    return _Part(array.tobytes, lambda data: np.copyto(array, np.ndarray(shape, kind, data)))
+    return _Part(
+        array.tobytes,
+        lambda data: np.copyto(array, np.ndarray(shape, kind, data)),
+        nbytes=array.nbytes,
+    )
 
 
 class ModuleState:
@@ -118,22 +122,23 @@ class ModuleState:
         self._holders: list[_Part] = []
         self._always: list[_Part] = []
         self._seldom: list[_Part] = []
+        self._long: list[_Part] = []  # of those, the ones whose length is worth a look
         self._fixed: set[int] = set()  # objects in places where no copy can be put
         self._due = 0.0
 
     def watch(self, modules: Iterable[types.ModuleType]) -> None:
         """What is watched already keeps its earlier state."""
-        waiting, parts = [vars(module) for module in modules], list[_Part]()
-        while waiting:
-            item = waiting.pop()
-            if id(item) not in self._seen:
-                self._seen[id(item)] = item
-                inside = self._open(item, parts)
-                waiting += [other for other in inside if type(other) not in _ATOMS]
-        spent = 0.0
-        for part in sorted(parts, key=lambda part: part.seconds):
-            spent += part.seconds
-            (self._always if spent < _ALWAYS_SECONDS else self._seldom).append(part)
+        for value in [v for module in modules for v in self._visit(vars(module), self._always)]:
+            waiting, parts, room = collections.deque([value]), list[_Part](), _ALWAYS_ITEMS
+            while waiting:
+                waiting += self._visit(waiting.popleft(), parts)
+            for part in parts:  # from the outside in
+                if part.items <= room:
+                    room -= part.items
+                    self._always.append(part)
+                else:
+                    self._seldom.append(part)
+                    self._long += [part] if part.items > _ALWAYS_ITEMS else []
         self._due = 0.0
 
     def hold(self, holder: dict[str, Any], name: str, value: Any) -> None:
@@ -156,11 +161,14 @@ class ModuleState:
         if self._seldom:
             began = time.monotonic()
             due = began >= self._due
-            found = [p for p in self._seldom if (due or p.size() != p.saved_size) and p.changed()]
+            suspects = self._seldom if due else [p for p in self._long if p.size() != p.saved_size]
+            found = [part for part in suspects if part.changed()]
             if due:
                 self._due = began + (time.monotonic() - began) / _CHECKING_SHARE
             if found:
-                self._seldom = [part for part in self._seldom if part not in found]
+                moved = set(found)
+                self._seldom = [part for part in self._seldom if part not in moved]
+                self._long = [part for part in self._long if part not in moved]
                 self._always += found
                 changed += found
         whole = True
@@ -172,6 +180,12 @@ class ModuleState:
             except Exception:
                 whole = False
         return whole
+
+    def _visit(self, item: Any, parts: list[_Part]) -> list[Any]:
+        if id(item) in self._seen:
+            return []
+        self._seen[id(item)] = item
+        return [other for other in self._open(item, parts) if type(other) not in _ATOMS]
 
     def _open(self, item: Any, parts: list[_Part]) -> list[Any]:
         """Adds the item's parts, and returns what it refers to."""
@@ -248,9 +262,9 @@ class ModuleState:
                     holder.write(holder.saved)
             part.saved = part.read()
 
-        if len(data) > _LARGEST_COPY:
+        if (nbytes := len(data)) > _LARGEST_COPY:
             data = b""  # which no copy can be made of
-        part = _Part(lambda: zlib.crc32(pickle.dumps(held[0], 5)), replace)
+        part = _Part(lambda: zlib.crc32(pickle.dumps(held[0], 5)), replace, nbytes=nbytes)
         return part
 
 

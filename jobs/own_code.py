@@ -229,12 +229,13 @@ def restoring_imports() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def leaving_no_trace(*codes: Code | None) -> Iterator[_Use]:
+def leaving_no_trace(*codes: Code | None, state: State | None = None) -> Iterator[_Use]:
     """For calling own code. Afterwards the settings of the process are as they were.
 
     Inside, what the import of `codes` did to the process holds, and that of any code loaded later.
+    A caller who knows the present `state` saves the time to read it.
     """
-    use = _Use(process_state.current())
+    use = _Use(state or process_state.current())
     _session.uses.append(use)
     try:
         for code in filter(None, codes):
@@ -246,12 +247,12 @@ def leaving_no_trace(*codes: Code | None) -> Iterator[_Use]:
 
 
 @contextlib.contextmanager
-def isolated(*codes: Code | None) -> Iterator[_Use]:
+def isolated(*codes: Code | None, state: State | None = None) -> Iterator[_Use]:
     """`leaving_no_trace` for one run, after which the code's own modules are put back too.
 
     The result's `restored` then says whether all could be.
     """
-    with leaving_no_trace(*codes) as use:
+    with leaving_no_trace(*codes, state=state) as use:
         try:
             yield use
         finally:
@@ -283,17 +284,18 @@ def raised_by_own_code(error: BaseException) -> bool:
 def load_code(code: Code) -> Any:
     """The function or class that it names. Its import changes the process only for its own use."""
     _activate(code)
-    file, key = Path(code.sources[code.module].path).name, (code.identity, code.module)
-    with blamed_on_user(f"importing {file}"):
-        if key not in _imported:
-            if _session.commands:
-                rehearse({f"importing {file}": lambda: _import(code)})
+    key, file = (code.identity, code.module), code.sources[code.module].path.rpartition("/")[2]
+    if key not in _imported or code.module not in sys.modules:
+        if _session.commands:
+            rehearse({f"importing {file}": lambda: _import(code)})
+        with blamed_on_user(f"importing {file}"):
             _imported[key] = _import(code)
-        module = importlib.import_module(code.module)
+    module, done = sys.modules[code.module], _imported[key]
     for use in _session.uses[-1:]:
-        if not any(done is _imported[key] for done in use.imports):
-            use.imports.append(done := _imported[key])
-            use.before = {setting: setting.read() for setting in done.patchable} | use.before
+        if not any(other is done for other in use.imports):
+            use.imports.append(done)
+            if done.patchable:
+                use.before = {setting: setting.read() for setting in done.patchable} | use.before
             done.changes.repeat()
     found = getattr(module, code.attribute, None)
     if not callable(found):

@@ -11,12 +11,14 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 
-class Setting(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Setting:
     read: Callable[[], Any]
     write: Callable[[Any], object]
 
@@ -26,7 +28,10 @@ State = dict[Setting, Any]
 # `signal.getsignal` looks each answer up in an enum, which would double the cost of `current`.
 _handler_of = sys.modules["_signal"].getsignal
 _SIGNALS = sorted(map(int, signal.valid_signals()))
-_LIMITS = sorted({value for name, value in vars(resource).items() if name.startswith("RLIMIT_")})
+_LIMITS = [
+    getattr(resource, f"RLIMIT_{name}")
+    for name in ("AS", "CPU", "DATA", "FSIZE", "NOFILE", "NPROC", "STACK")
+]
 _TIMERS = signal.ITIMER_REAL, signal.ITIMER_VIRTUAL, signal.ITIMER_PROF
 
 
