@@ -17,7 +17,7 @@ def patchable(texts: Iterable[str], own_modules: set[str]) -> list[Setting]:
         assigned, imported = _read(text)
         names |= assigned
         packages |= imported
-    owners = {}
+    owners: dict[int, object] = {}
     for name, module in list(sys.modules.items()) if names else ():
         if name.partition(".")[0] in packages and name not in own_modules and module is not None:
             values = list(vars(module).values())

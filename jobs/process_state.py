@@ -114,7 +114,7 @@ _SETTINGS = [
         resource.setrlimit,
     ),
     _table(lambda: vars(os.environb)["_data"].copy(), _set_variable),  # without decoding each
-    _table(np.geterr, lambda kind, action: np.seterr(**{kind: action})),
+    _table(lambda: dict(np.geterr()), lambda kind, action: np.seterr(**{kind: action})),
     Setting(np.geterrcall, np.seterrcall),
     Setting(np.get_printoptions, lambda options: np.set_printoptions(**options)),
     Setting(_folder, os.chdir),

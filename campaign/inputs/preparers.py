@@ -143,7 +143,7 @@ def usable_cores() -> int:
 
 def in_parallel(
     make: Maker, loaded: LoadedCampaign, names: Sequence[str], cores: int, batch_size: int
-) -> Generator[dict[str, Any], None, None]:
+) -> Generator[Row, None, None]:
     """`make` of each name, in order. Closing the generator ends the processes."""
     batches = [names[start : start + batch_size] for start in range(0, len(names), batch_size)]
     waiting, done = deque(range(len(batches))), dict[int, list[dict[str, Any]]]()
