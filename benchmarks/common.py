@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from orbitbench.campaign.inputs.validation import check
+from orbitbench.core.model.entries import Entry, ProblemEntry
 from orbitbench.jobs.registry import family_of, find_algorithm
 from orbitbench.jobs.single_run import provenance
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec
+from orbitbench.jobs.spec import RunSpec
 
 
 def instance_of(family_name: str, name: str, inputs: Any = None) -> dict[str, Any]:

@@ -24,13 +24,13 @@ from orbitbench.campaign.store.records import to_parquet
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.model.case import BEST_KNOWN
-from orbitbench.core.model.family import Row
+from orbitbench.core.model.case import BEST_KNOWN, Row
+from orbitbench.core.model.entries import Entry, ProblemEntry
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.search.meter import METER_VERSION
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import execute
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunKey, RunSpec
+from orbitbench.jobs.spec import RunKey, RunSpec
 
 SEARCHERS = {"rendezvous": ["burn-nlp"], "finite-burn": ["ica", "ga"], "apse-rotation": ["mmg-eda"]}
 EVALUATIONS_A_VARIABLE = 1000  # for burn-nlp; the others have their paper's budget

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
+from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
 from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.problems.own.family import FamilyFunction, OwnFamily
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.jobs.own_code import load_code, read_code
-from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 
 _own_families: dict[tuple[str, str], FamilyFunction] = {}
 

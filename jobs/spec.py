@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 from orbitbench.core.model.case import Case
-from orbitbench.core.model.entries import Code, Entry, ProblemEntry, Source, amount_of, stable_seed  # noqa: F401
+from orbitbench.core.model.entries import Entry, ProblemEntry, amount_of, stable_seed
 from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.fingerprint import Fingerprint
 

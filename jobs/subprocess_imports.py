@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator, Sequence
 from types import FunctionType, ModuleType
 from typing import Any
 
-from orbitbench.jobs.spec import Code
+from orbitbench.core.model.entries import Code
 
 _PREFIX = "orbitbench_stored_"
 _LIBRARIES = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")

@@ -19,13 +19,15 @@ from orbitbench.campaign.execution.session import pending_runs
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.sheets import read_rows
 from orbitbench.campaign.store.resuming import open_for_writing
+from orbitbench.core.model.case import Case, Shape
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget, Evaluation, Problem
 from orbitbench.core.orbits import MU_EARTH
 from orbitbench.core.problems.rendezvous import Rendezvous
 from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.core.search.run import search as search_run
 from orbitbench.jobs.child import attempt
-from orbitbench.jobs.own_code import restoring_imports
+from orbitbench.jobs.own_code import isolated, restoring_imports
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -168,6 +170,10 @@ def as_released(folder):
         pq.write_table(pq.read_table(path).drop_columns("fingerprint"), path)
 
 
+def tiny_case(problem, inputs=()):
+    return Case("i", problem, dict(inputs), {}, Shape(1), Goal(), Budget(2, 1))
+
+
 def own_campaign(folder, pause=0.0, **changes):
     """Cheap runs that each take `pause` seconds, on instances of two and three variables."""
     shutil.copy(DATA / "own.py", folder)
@@ -194,7 +200,8 @@ def stored_here(file, folder, runs=True, redo=(), accept_edit=()):
     ):
         recorder = Recorder(store, lease)
         for spec in pending_runs(store, lease) if runs else ():
-            outcome = attempt(spec)
+            with isolated():
+                outcome = attempt(spec)
             recorder.add(spec, outcome.record, outcome.error)
         recorder.flush()
     return folder

@@ -9,9 +9,10 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.records import run_schema
 from orbitbench.core.model.case import Case, Shape
+from orbitbench.core.model.entries import Entry, ProblemEntry
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunKey
+from orbitbench.jobs.spec import RunKey
 
 FAILED = "failed"
 PENALISED = Goal(reference=3.0, baseline=2.6, penalised=True, front_names=("fuel", "time"))

@@ -13,12 +13,13 @@ import pyarrow.compute as pc
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import KEY, PUBLISHED
-from orbitbench.core.fast.jit import Array, Indices
+from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.case import Case, common_goal
 from orbitbench.core.model.goal import Goal, Runs
 from orbitbench.jobs.spec import RunKey
 
 CELL = ["instance", "algorithm"]
+Tables = dict[str, pd.DataFrame]  # by the stem of their file
 _FLAGS = "failed", "feasible", "success"
 _VALUES = "objective", "violation", "gamma", "hypervolume", "igd_plus", "penalised_generations"
 
@@ -98,16 +99,13 @@ class Results:
             runs["penalised_generations"] = np.where(runs["failed"], missed, spent)
         return runs
 
-    @functools.cached_property
-    def _by_instance(self) -> dict[str, Indices]:
-        return self.runs.groupby("instance", sort=False).indices
-
     def by_goal(self, judge: Callable[[Goal, Runs], Any], runs: pd.DataFrame | None = None) -> Any:
-        """What each instance's goal says of the runs on it. `runs` are all of them, with scores."""
+        """What each instance's goal says of the runs on it. `runs` may have scores."""
         runs = self.runs if runs is None else runs
         columns = {name: runs[name].eq(True).to_numpy(bool) for name in _FLAGS if name in runs}
         columns |= {name: runs[name].to_numpy(float) for name in _VALUES if name in runs}
-        groups = [(self.cases[name].goal, rows) for name, rows in self._by_instance.items()]
+        places = runs.groupby("instance", sort=False).indices
+        groups = [(self.cases[name].goal, rows) for name, rows in places.items()]
         if not groups:
             return judge(self.goal, columns)
         parts = [judge(goal, {k: v[rows] for k, v in columns.items()}) for goal, rows in groups]

@@ -21,17 +21,19 @@ from orbitbench.campaign.inputs.values import plain
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.manifest import MANIFEST
+from orbitbench.core.model.entries import Entry
 from orbitbench.core.model.errors import InputError, listed
 from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.jobs.own_code import (
     edited_files,
     is_own_code,
+    isolated,
     raised_by_own_code,
     restoring_imports,
 )
 from orbitbench.jobs.registry import unknown
 from orbitbench.jobs.single_run import execute
-from orbitbench.jobs.spec import Entry, RunSpec
+from orbitbench.jobs.spec import RunSpec
 
 
 @restoring_imports()
@@ -50,7 +52,8 @@ def debug(
         with keeping_global_generators():
             spec = _chosen(campaign, algorithm, instance, plain(run))
             say(f"Running {spec.key}")
-            return Found.of(execute(spec))
+            with isolated():
+                return Found.of(execute(spec))
     except InputError as error:
         cause: BaseException | None = error
         while isinstance(cause, InputError):

@@ -19,16 +19,16 @@ from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices
+from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Settings, fields_of
 from orbitbench.core.model.problem import Budget, Problem
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
-from orbitbench.jobs.own_code import restoring_imports
+from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import code_for, find_algorithm
 from orbitbench.jobs.single_run import findings
-from orbitbench.jobs.spec import stable_seed
 
 _RELOADED = "__code__", "__defaults__", "__kwdefaults__"  # what a notebook replaces in a function
 
@@ -92,6 +92,7 @@ class Found:
 
 
 @restoring_imports()
+@leaving_no_trace()
 def optimise(
     problem: Problem,
     algorithm: str | Callable[..., object],

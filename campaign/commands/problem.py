@@ -21,11 +21,12 @@ from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.problem import Evaluation, Problem
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.own.family import own_budget
-from orbitbench.jobs.own_code import restoring_imports
+from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import code_for, unknown
 
 
 @restoring_imports()
+@leaving_no_trace()
 def problem(
     family: str | Callable[..., Problem], instance: str | Mapping[str, Any], **settings: Any
 ) -> Problem:

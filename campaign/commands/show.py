@@ -58,9 +58,8 @@ def show(
         whose = "" if algorithm is None else f" of {algorithm}"
         lack = f"{store.folder} has {which}{whose} on {name} yet. `orbitbench run` does the missing runs."
         raise InputError(" ".join([lack, *remarks]))
-    runs = scored_runs(results)[0]
-    order = [row for row in best_first(results, runs) if chosen[row]]
-    runs = runs[chosen]
+    runs = scored_runs(results)[0][chosen]
+    order = best_first(results, runs)
     found = StoredRun.of(results, runs, order[0], point or 0)
     if len(order) > 1:
         failed = f", of which {runs['failed'].sum()} failed" if runs["failed"].any() else ""

@@ -1,10 +1,12 @@
 """`verify`: flies every stored solution again, and checks all else that feeds a score."""
 
 import collections
+import itertools
 import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from orbitbench.campaign import display
@@ -15,8 +17,12 @@ from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
 from orbitbench.campaign.verification.solutions import solution_faults
+from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import listed
-from orbitbench.jobs.own_code import restoring_imports
+from orbitbench.core.model.family import Family
+from orbitbench.core.model.problem import Problem
+from orbitbench.jobs.forks import rehearse
+from orbitbench.jobs.own_code import isolated, leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import RunSpec
 
@@ -67,39 +73,45 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
         faults.append(f"{contents.duplicates} runs are stored more than once")
     faults += [f"{key}: {reason}" for key, reason in contents.foreign.items()]
 
+    code, cases = store.campaign.problem.code, store.found_cases
+    names = [name for name in store.manifest.instances if name in cases]
+    lacking = (name for name in store.manifest.instances if name not in store.recipe.cases)
+    faults += [f"instance {n}: {INSTANCES} lacks the one that {MANIFEST} names" for n in lacking]
+    if code is not None:
+        with leaving_no_trace(code):
+            rehearse({f"instance {n!r}": partial(family.build, cases[n].row) for n in names})
+
     entries = {entry.label: entry for entry in store.campaign.algorithms}
     counts = collections.Counter(key.instance for key in contents.keys)
     rows = (row for batch in contents.runs.to_batches(_BATCH) for row in batch.to_pylist())
     runs = zip(contents.keys, rows, strict=True)  # instance by instance
     done, solutions, unflown, next_line = 0, 0, 0, time.monotonic() + _PROGRESS_SECONDS
-    for name in store.manifest.instances:
-        case, problem = store.found_cases.get(name), None
-        if name not in store.recipe.cases:
-            faults.append(f"instance {name}: {INSTANCES} lacks the one that {MANIFEST} names")
-        if case is None:
-            continue
-        try:
-            problem = family.build(case.row)
-            found = _found(instance_faults(store.manifest, family, case, problem))
-        except _UNSOUND as error:
-            found = [f"its problem cannot be built, so its runs are not checked: {_brief(error)}"]
-        faults += [f"instance {name}: {fault}" for fault in found]
-        for _ in range(counts[name]):
-            (key, run), done = next(runs), done + 1
-            if _has_no_vectors(run):
-                unflown += 1
-                continue
-            if problem is None:
-                continue
-            solutions += len(run["front_x"] or ()) if "front_x" in run else 1
-            spec = RunSpec(store.campaign.seed, case, entries[key.algorithm], key.run)
-            found = _found(record_faults(spec, family, problem, run))
-            found += _found(solution_faults(family, case, problem, run))
-            faults += [f"{key}: {fault}" for fault in found]
-            if time.monotonic() > next_line:
-                say(f"verified {done}/{len(contents.keys)} runs")
-                next_line = time.monotonic() + _PROGRESS_SECONDS
+    for name in names:
+        with isolated(code):
+            problem, found = _built(store, family, cases[name])
+            faults += [f"instance {name}: {fault}" for fault in found]
+            for key, run in itertools.islice(runs, counts[name]):
+                done, unflown = done + 1, unflown + _has_no_vectors(run)
+                if problem is None or _has_no_vectors(run):
+                    continue
+                solutions += len(run["front_x"] or ()) if "front_x" in run else 1
+                spec = RunSpec(store.campaign.seed, cases[name], entries[key.algorithm], key.run)
+                found = _found(record_faults(spec, family, problem, run))
+                found += _found(solution_faults(family, spec.case, problem, run))
+                faults += [f"{key}: {fault}" for fault in found]
+                if time.monotonic() > next_line:
+                    say(f"verified {done}/{len(contents.keys)} runs")
+                    next_line = time.monotonic() + _PROGRESS_SECONDS
     return Verification(done - unflown, solutions, faults, family.independent_check, unflown)
+
+
+def _built(store: Store, family: Family, case: Case) -> tuple[Problem | None, list[str]]:
+    """With the faults of its instance."""
+    try:
+        problem = family.build(case.row)
+    except _UNSOUND as error:
+        return None, [f"its problem cannot be built, so its runs are not checked: {_brief(error)}"]
+    return problem, _found(instance_faults(store.manifest, family, case, problem))
 
 
 def _has_no_vectors(run: dict[str, Any]) -> bool:

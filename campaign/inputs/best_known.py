@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.inputs.rounding import DERIVED, same
-from orbitbench.core.model.case import BEST_KNOWN, parts_of, shape_in
-from orbitbench.core.model.family import Family, Row
+from orbitbench.core.model.case import BEST_KNOWN, Row, parts_of, shape_in
+from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
 
 RECORDS = published_folder() / "best-known.parquet"

@@ -29,11 +29,11 @@ from orbitbench.campaign.inputs.settings import (
 from orbitbench.campaign.inputs.sheets import read_rows
 from orbitbench.campaign.inputs.validation import check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
+from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, context
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.jobs.registry import code_for, family_of, find_algorithm, unknown
-from orbitbench.jobs.spec import Code, Entry, ProblemEntry
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from orbitbench.jobs.spec import Code
+from orbitbench.core.model.entries import Code
 
 _PACKAGE = Path(__file__).parents[2]
 

@@ -10,10 +10,11 @@ from pydantic import Field, PlainValidator, model_validator
 
 from orbitbench.campaign.inputs.validation import Name
 from orbitbench.core.model.case import Case
+from orbitbench.core.model.entries import Entry, ProblemEntry, amount_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import NonNegative, Positive, Settings, Share
 from orbitbench.core.model.problem import Budget
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec, amount_of
+from orbitbench.jobs.spec import RunSpec
 
 MAX_RUNS = 1_000_000  # in a campaign
 MAX_INSTANCES = 100_000

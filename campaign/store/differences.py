@@ -25,7 +25,7 @@ class Recipe(NamedTuple):
     campaign: Campaign  # for its seed, its problem and how it writes its budget
     cases: Mapping[str, Case]
     entries: Mapping[str, Entry]  # by label
-    drawn: Collection[str]
+    rounded: Collection[str]  # the instances whose inputs may have been rounded otherwise
 
     def digests(self) -> dict[tuple[str, str], str]:
         """The parts of its runs' fingerprints, by what they stand for."""
@@ -58,7 +58,7 @@ def differences(old: Recipe, new: Recipe) -> Iterator[Difference]:
     yield from unequal("problem.", *settings, model=family.settings_model if edited else None)
     for name in (name for name in old.cases if name in new.cases):
         a, b, prefix = old.cases[name], new.cases[name], f"instance {name!r}: "
-        tolerance = DRAWN if name in old.drawn or name in new.drawn else EXACT
+        tolerance = DRAWN if name in old.rounded or name in new.rounded else EXACT
         inputs = (lambda: family.Inputs) if edited else None
         yield from unequal(prefix, a.inputs, b.inputs, tolerance=tolerance, model=inputs)
         yield from unequal(prefix, *map(fingerprint.instance_terms, (a, b)))

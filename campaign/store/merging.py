@@ -32,9 +32,9 @@ class Part(NamedTuple):
 
     @property
     def recipe(self) -> Recipe:
-        """Without what it has dropped."""
+        """Without what it has dropped. Any of its inputs may have been drawn on another CPU."""
         entries = {entry.label: entry for entry in self.store.campaign.algorithms}
-        return self.store.recipe._replace(cases=self.store.cases, entries=entries)
+        return Recipe(self.store.campaign, self.store.cases, entries, self.store.cases)
 
 
 class Gathered(NamedTuple):

@@ -14,7 +14,7 @@ from typing import Any
 from orbitbench.campaign.inputs.names import portable
 from orbitbench.campaign.store.manifest import Manifest
 from orbitbench.campaign.store.writing import write_atomically
-from orbitbench.jobs.spec import Code, Source
+from orbitbench.core.model.entries import Code, Source
 
 _FILE = "places.json"
 

@@ -13,7 +13,8 @@ from orbitbench.campaign.verification.spending import (
     success_faults,
 )
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Family, Row
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 from orbitbench.jobs.single_run import FRONT_POINTS
 from orbitbench.jobs.spec import RunSpec

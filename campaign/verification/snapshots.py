@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Row
+from orbitbench.core.model.case import Row
 from orbitbench.core.search.tally import SNAPSHOT_POINTS, snapshot_counts
 from orbitbench.jobs.single_run import FRONT_POINTS, SNAPSHOT_COLUMNS
 

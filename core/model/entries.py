@@ -1,5 +1,6 @@
 """A family and an algorithm as a campaign enters them: plain data, with a user's code as text."""
 
+import functools
 import hashlib
 import json
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ class Code:
         """What counts as an edit. Moving the files does not."""
         return {module: source.text for module, source in self.sources.items()}
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         return str(stable_seed(self.root, self.texts))
 

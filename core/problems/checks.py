@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Row
+from orbitbench.core.model.case import Row
 from orbitbench.core.orbits.burns import orbit_vectors, state_on
 from orbitbench.core.orbits.elements import Orbit
 

@@ -1,8 +1,9 @@
 from orbitbench.core.model.case import Case, Shape
+from orbitbench.core.model.entries import Entry, ProblemEntry, stable_seed
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.backlog import Backlog
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec, stable_seed
+from orbitbench.jobs.spec import RunSpec
 
 
 def spec(dimension=2, run=0, label="pso"):

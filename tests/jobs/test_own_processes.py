@@ -11,11 +11,12 @@ from pathlib import Path
 import psutil
 import pytest
 
+from orbitbench.core.model.entries import Entry, ProblemEntry
 from orbitbench.jobs.child_process import Child
 from orbitbench.jobs.own_code import read_code
 from orbitbench.jobs.single_run import execute
-from orbitbench.jobs.spec import Entry, ProblemEntry, RunSpec
-from support import wait_for
+from orbitbench.jobs.spec import RunSpec
+from support import tiny_case, wait_for
 
 # The family and the algorithm each have a main module and a `parts`, with the same names in them.
 PARTS = """
@@ -103,7 +104,7 @@ thorough = pytest.mark.skipif(
 
 def spec_of(family, algorithm, instance, **parameters):
     problem, entry = ProblemEntry("f", {}, family), Entry("a", "a", parameters, algorithm)
-    return RunSpec(0, problem, {"instance": "i", "dimension": 1} | instance, entry, 0, (2, 1, None))
+    return RunSpec(0, tiny_case(problem, instance), entry, 0)
 
 
 def pooled(folder, how, scale=3):

@@ -1,5 +1,6 @@
 """Campaigns that a release stored open, score, verify, report and grow."""
 
+import functools
 import json
 import re
 import shutil
@@ -38,6 +39,8 @@ CORRECTED = {
     "format-1/rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
     "format-1/sweep": _TIES,
     "format-1/transfer": _INTERVALS,
+    "format-2/own-draws": "new.mass",  # a float was drawn as a whole number
+    "format-2/own-names": "ert.ert_evaluations notes",  # an input `steps` was taken for a chain's
 }
 
 
@@ -79,7 +82,7 @@ def test_it_gives_the_tables_that_it_gave(name, study):
     before = {path.stem: pd.read_parquet(path) for path in folder.glob("scores/*.parquet")}
     scores = score(folder)
     assert (scores.done, scores.failed) == (len(stored(folder)), len(failed(folder)))
-    assert scores.partial == bool(scores.failed)
+    assert not scores.partial
     for title, table in before.items():
         now = pd.read_parquet(folder / "scores" / f"{title}.parquet")
         assert set(table) <= set(now)
@@ -106,15 +109,16 @@ def test_it_grows_and_a_run_of_today_is_the_releases(name, study, campaign):
     folder, larger = study / "stored", campaign(1)
     released, failures, exact = records(folder), failed(folder), repeats_to_the_bit(folder)
     runs = 1 + max(number for *_, number in released)
-    steps = on_workers(larger, folder, runs) if name in ON_WORKERS else here(larger, folder, runs)
+    go = functools.partial(run, workers=1) if name in ON_WORKERS else here
 
-    scores, grown = next(steps), records(folder)
+    scores, grown = go(larger, folder), records(folder)
     assert scores.total == (len(released) + len(failures)) // runs * (runs + 1)
     assert (scores.done, scores.failed) == (scores.total - len(failures), len(failures))
     for key, row in released.items():
         assert bits(grown[key], row) == bits(row, row)
 
-    next(steps)
+    forget_first(runs, (folder / "runs").iterdir())
+    go(larger, folder)
     today = records(folder)
     assert set(today) == set(grown)
     for key, row in released.items():
@@ -126,11 +130,24 @@ def test_it_grows_and_a_run_of_today_is_the_releases(name, study, campaign):
             assert today[key]["objective"] == pytest.approx(row["objective"], rel=1e-3)
 
 
+def test_an_input_called_steps_no_longer_multiplies_the_ert(tmp_path):
+    scores = score(shutil.copytree(RELEASES / "format-2/own-names/stored", tmp_path / "out"))
+    ert = scores.tables["ert"].query("successes > 0")
+    assert (ert["ert_evaluations"] <= 60 * ert["runs"] / ert["successes"]).all()
+
+
+def test_a_family_that_shares_its_generator_with_the_runs_says_so(tmp_path, capsys):
+    study = shutil.copytree(RELEASES / "format-2/own-draws", tmp_path / "study")
+    stored_here(study / "campaign.toml", study / "stored")
+    assert "this family uses a global random generator" in capsys.readouterr().err
+
+
 def test_a_new_campaign_has_every_column_of_its_instances(name, study, campaign):
     released = pd.read_parquet(study / "stored" / "instances.parquet")
     today = pd.read_parquet(
         stored_here(campaign(0), study / "new", runs=False) / "instances.parquet"
     )
+    released = released.rename(columns={"steps": "input.steps"} if "own-names" in name else {})
     assert set(released) <= set(today)
     corrected = CORRECTED.get(name, "").split()
     numbers = [c for c in released.select_dtypes("number") if f"new.{c}" not in corrected]
@@ -145,22 +162,8 @@ def drawn_only(figure, kind):
     return b"picture"
 
 
-def on_workers(campaign, folder, runs):
-    yield run(campaign, folder, workers=1)
-    forget_first(runs, (folder / "runs").iterdir())
-    yield run(campaign, folder, workers=1)
-
-
-def here(campaign, folder, runs):
-    """Both steps from one pass over all runs, in which the release's are done too."""
-    released = set((folder / "runs").iterdir())
-    (path,) = set((stored_here(campaign, folder) / "runs").iterdir()) - released
-    everything = path.read_bytes()
-    forget_first(runs, [path])
-    yield score(folder)
-    forget_first(runs, released)
-    path.write_bytes(everything)
-    yield None
+def here(campaign, folder):
+    return score(stored_here(campaign, folder))
 
 
 def forget_first(runs, paths):

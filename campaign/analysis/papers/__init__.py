@@ -5,9 +5,7 @@ import pkgutil
 
 import pandas as pd
 
-from orbitbench.campaign.analysis.results import Results
-
-Tables = dict[str, pd.DataFrame]
+from orbitbench.campaign.analysis.results import Results, Tables
 
 
 def paper_tables(results: Results, runs: pd.DataFrame, tables: Tables) -> Tables:

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.papers import Tables
-from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.analysis.results import Results, Tables
 
 _PROGRESS_BINS = 10
 

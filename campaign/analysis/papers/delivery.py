@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.papers import Tables
-from orbitbench.campaign.analysis.results import CELL, Results
+from orbitbench.campaign.analysis.results import CELL, Results, Tables
 
 
 def tables_of(results: Results, runs: pd.DataFrame, tables: Tables) -> Tables:

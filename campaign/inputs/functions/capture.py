@@ -16,9 +16,9 @@ from orbitbench.campaign.inputs.functions.places import import_path, is_library,
 from orbitbench.campaign.inputs.functions.rebuilding import displaced_modules, imported
 from orbitbench.campaign.inputs.functions.writer import NameTaken, Writer
 from orbitbench.campaign.messages import say
+from orbitbench.core.model.entries import Code, Source
 from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.own_code import FILE_MODULE, file_of, imports_of, read_source
-from orbitbench.jobs.spec import Code, Source
 
 MAX_CHARACTERS = 2_000_000  # the text is sent with every run
 _CORRECTIONS = 4  # rounds of them: a corrected value may bring in another class

@@ -17,8 +17,8 @@ from orbitbench.campaign.inputs.functions.comparison import Comparison, Differen
 from orbitbench.campaign.inputs.functions.definitions import SCALARS, Unstorable
 from orbitbench.campaign.inputs.functions.rebuilding import displaced_modules, fresh_imports
 from orbitbench.campaign.inputs.functions.uses import Uses
+from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import one_line
-from orbitbench.jobs.spec import Code
 
 
 def check(function: Any, code: Code) -> tuple[list[Difference], list[str]]:

@@ -14,10 +14,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from orbitbench.core.model.entries import Code
 from orbitbench.core.search.generators import keeping_global_generators
 from orbitbench.jobs.moved import provide_moved_names
 from orbitbench.jobs.own_code import _finder
-from orbitbench.jobs.spec import Code
 
 
 def displaced_modules() -> dict[str, ModuleType | None]:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Reflight
 from orbitbench.core.orbits.burns import integrate
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.problems.apse_rotation import check_forces

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Family, Reflight, Row, Settings
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Family, Reflight, Settings
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems.apse_rotation import check
 from orbitbench.core.problems.apse_rotation.mission import Rotation, RotationRanges, draw_rotation

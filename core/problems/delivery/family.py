@@ -7,16 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, ValidationError, model_validator
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.case import Row
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import (
-    Family,
-    NonNegative,
-    Positive,
-    Reflight,
-    Row,
-    Settings,
-    Share,
-)
+from orbitbench.core.model.family import Family, NonNegative, Positive, Reflight, Settings, Share
 from orbitbench.core.model.problem import Tour
 from orbitbench.core.orbits.constants import EARTH_RADIUS, STANDARD_GRAVITY
 from orbitbench.core.problems.delivery import check

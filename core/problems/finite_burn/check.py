@@ -14,7 +14,8 @@ import scipy
 from numpy.polynomial import polynomial
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Reflight
 from orbitbench.core.orbits.burns import integrate
 from orbitbench.core.problems.checks import NOISE, Elements, derived_faults, wrapped
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.case import Row
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Family, Reflight, Row, Settings
+from orbitbench.core.model.family import Family, Reflight, Settings
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
 from orbitbench.core.problems.finite_burn import check

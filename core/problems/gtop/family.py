@@ -6,8 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.case import Row
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Family, NonNegative, Reflight, Row, Settings
+from orbitbench.core.model.family import Family, NonNegative, Reflight, Settings
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems.gtop import check
 from orbitbench.core.problems.gtop.missions import MISSIONS, Mission, without_time_limit

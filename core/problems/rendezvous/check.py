@@ -13,7 +13,8 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
-from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Reflight
 from orbitbench.core.orbits.burns import Burn, flight_faults, state_on, stated_orbit
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.problems.rendezvous.course import Course, Itinerary, faults_of

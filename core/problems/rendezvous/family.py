@@ -9,8 +9,9 @@ from pydantic import Field, field_validator
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
+from orbitbench.core.model.case import Row
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import Family, NonNegative, Reflight, Row, Settings, Share
+from orbitbench.core.model.family import Family, NonNegative, Reflight, Settings, Share
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.problems.inputs import Angle
 from orbitbench.core.problems.rendezvous import check

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.family import Reflight, Row
+from orbitbench.core.model.case import Row
+from orbitbench.core.model.family import Reflight
 from orbitbench.core.orbits.burns import (
     TOLERANCE,
     Burn,

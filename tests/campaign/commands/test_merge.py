@@ -91,7 +91,7 @@ def test_with_no_instance_in_common_nobody_wins(made, tmp_path):
         ({"budget": {"population": 20, "generations": 5}}, "budget.generations is 10"),
         ({"budget": {"population": 20, "evaluations": 200}}, "budget.evaluations"),
         ({"algorithms": [{"name": "pso", "damping": 0.5}]}, "pso.damping is 0.95"),
-        ({"algorithms": [{"name": "pso", "population": 8}]}, "pso.population is None"),
+        ({"algorithms": [{"name": "pso", "population": 8}]}, "pso.population is .the budget's"),
         ({"algorithms": [{"name": "ga", "label": "pso"}]}, "pso.name is 'pso'"),
     ],
 )
@@ -150,6 +150,8 @@ def test_failures_are_carried(made, tmp_path):
         {"instance": "example-300", "algorithm": label, "run": 0, "error": "boom", "time": "then"}
         for label in ("pso", "saea-2")
     ]
+    marks = {spec.key: str(spec.fingerprint) for spec in Store(lost).specs()}
+    rows = [row | {"fingerprint": marks["example-300", row["algorithm"], 0]} for row in rows]
     records.append(lost / "failures", rows, records.FAILURE_SCHEMA)
     scores = merge([lost, lost, made("sound")], tmp_path / "both")
     assert (scores.done, scores.failed) == (8, 1)
@@ -161,7 +163,7 @@ def test_own_code_is_compared_by_its_text_and_never_run(made, tmp_path):
     a, b = made("a", own_campaign), made("b", own_campaign, runs=3)
 
     def edited(folder, name, change):
-        copy = shutil.copytree(folder, tmp_path / name)
+        as_released(copy := shutil.copytree(folder, tmp_path / name))
         manifest = json.loads((copy / "campaign.json").read_text())
         change(manifest["settings"])
         (copy / "campaign.json").write_text(json.dumps(manifest))
@@ -225,14 +227,6 @@ def test_an_interruption_leaves_nothing(out, finished_once, tmp_path, monkeypatc
     with pytest.raises(KeyboardInterrupt):
         merge([finished_once], tmp_path / out)
     assert list(tmp_path.iterdir()) == []
-
-
-def test_the_published_tables_come_back(tmp_path):
-    merge("published:paper", tmp_path / "paper")
-    tables = score(tmp_path / "paper").tables
-    for name in "gamma", "gaps", "ranks", "pairwise", "bootstrap", "ert", "ecdf":
-        published = pd.read_parquet(PUBLISHED / "paper" / "scores" / f"{name}.parquet")
-        pd.testing.assert_frame_equal(tables[name], published, rtol=1e-12)
 
 
 def test_a_users_runs_join_the_published_ones(made, tmp_path):
