@@ -46,9 +46,7 @@ def add(problem: ProblemEntry, instance: Row, run: Row, found_by: str) -> bool:
     if not (run["feasible"] and run["objective"] < standing(problem, instance)):
         return False
     run = {**run, "x": [float(value) for value in run["x"]]}
-    if faults := list(
-        solution_faults(family, family.case(problem, instance), family.build(instance), run)
-    ):
+    if faults := list(solution_faults(family, instance, family.build(instance), run)):
         print(f"{instance['instance']}: {found_by} is not verified: {faults[0]}")
         return False
     row = {key: value for key, value in instance.items() if key != BEST_KNOWN}

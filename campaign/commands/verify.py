@@ -97,7 +97,7 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
                 solutions += len(run["front_x"] or ()) if "front_x" in run else 1
                 spec = RunSpec(store.campaign.seed, cases[name], entries[key.algorithm], key.run)
                 found = _found(record_faults(spec, family, problem, run))
-                found += _found(solution_faults(family, spec.case, problem, run))
+                found += _found(solution_faults(family, spec.case.row, problem, run))
                 faults += [f"{key}: {fault}" for fault in found]
                 if time.monotonic() > next_line:
                     say(f"verified {done}/{len(contents.keys)} runs")

@@ -106,7 +106,7 @@ def _update(
         manifest.drawn, manifest.ranges = manifest.drawn + dropped, old.manifest.ranges
     if stored:
         entries = {entry.label: entry for entry in manifest.entries}
-        now = before._replace(campaign=loaded.campaign, entries=entries)
+        now = before._replace(campaign=manifest.settings, entries=entries)
         manifest.accepted = inherited(now, [(before, old.manifest.accepted)])
         manifest.merged_from, began = old.manifest.merged_from, old.manifest.versions
         if news := [f"{k} {v}" for k, v in manifest.versions.items() if began.get(k, v) != v]:
@@ -198,8 +198,9 @@ def _manifest(loaded: LoadedCampaign, cases: Sequence[Case]) -> Manifest:
     for package in f"{_PACKAGES} {_PEERS}".split():
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
+    settings = loaded.family.stored_settings(cases[0].shape.objectives)
     return Manifest(
-        settings=loaded.campaign,
+        settings=loaded.with_problem(replace(loaded.campaign.problem, settings=settings)).campaign,
         objectives=list(cases[0].goal.objectives),
         instances=list(loaded.inputs),
         drawn=loaded.drawn,

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.case import Case, Row
+from orbitbench.core.model.case import Row
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 
 _TOLERANCE = 1e-7
 
 
-def solution_faults(family: Family, case: Case, problem: Problem, run: Row) -> Iterator[str]:
+def solution_faults(family: Family, instance: Row, problem: Problem, run: Row) -> Iterator[str]:
     if problem.objectives == 1:
         x = np.array(run["x"] or (), float)
-        yield from _flight_faults(family, case, problem, x, [run["objective"]], run)
+        yield from _flight_faults(family, instance, problem, x, [run["objective"]], run)
         return
     for name in "x", *family.figures:
         if len(run[f"front_{name}"]) != len(run["front"]):
@@ -26,12 +26,12 @@ def solution_faults(family: Family, case: Case, problem: Problem, run: Row) -> I
     for number, (point, x) in enumerate(zip(run["front"], run["front_x"], strict=True)):
         stored = {name: run[f"front_{name}"][number] for name in family.figures}
         stored["feasible"] = True
-        for fault in _flight_faults(family, case, problem, np.array(x, float), point, stored):
+        for fault in _flight_faults(family, instance, problem, np.array(x, float), point, stored):
             yield f"front point {number}: {fault}"
 
 
 def _flight_faults(
-    family: Family, case: Case, problem: Problem, x: Array, objectives: list[float], stored: Row
+    family: Family, instance: Row, problem: Problem, x: Array, objectives: list[float], stored: Row
 ) -> Iterator[str]:
     steps, rest = divmod(len(x), len(problem.lower))
     if rest or not 1 <= steps <= problem.steps:
@@ -40,11 +40,18 @@ def _flight_faults(
     if not np.all((np.tile(problem.lower, steps) <= x) & (x <= np.tile(problem.upper, steps))):
         yield "its decision vector leaves the bounds"
         return
-    flight = family.refly(case.row, problem, x)
+    flight = family.refly(instance, problem, x)
     yield from flight.faults
     if flight.feasible is not None and flight.feasible != stored["feasible"]:
         yield f"it is stored with feasible = {stored['feasible']}, but flies as {flight.feasible}"
-    values = list(zip(case.goal.objectives, objectives, flight.objectives, strict=True))
+    values = list(
+        zip(
+            family.names_of_objectives(problem.objectives),
+            objectives,
+            flight.objectives,
+            strict=True,
+        )
+    )
     values += [(name, stored[name], flown) for name, flown in flight.figures.items()]
     if stored.get("violation") is not None and flight.violation is not None:
         values.append(("violation", stored["violation"], flight.violation))

@@ -126,6 +126,10 @@ class Family(Settings):
         """None if only its problems tell how many there are."""
         return len(self.objective_names)
 
+    def stored_settings(self, objectives: int) -> dict[str, Any]:
+        """Once it is known that its problems have so many."""
+        return self.plain()
+
     def names_of_objectives(self, count: int) -> tuple[str, ...]:
         """Of a problem that has so many."""
         return self.objective_names

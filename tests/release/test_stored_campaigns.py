@@ -39,6 +39,7 @@ CORRECTED = {
     "format-1/rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
     "format-1/sweep": _TIES,
     "format-1/transfer": _INTERVALS,
+    "format-2/own-code": "notes.note",  # more than NaN counts as no value
     "format-2/own-draws": "new.mass",  # a float was drawn as a whole number
     "format-2/own-names": "ert.ert_evaluations notes",  # an input `steps` was taken for a chain's
 }

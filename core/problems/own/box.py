@@ -33,12 +33,15 @@ class BoxProblem(Problem):
         reference_objective: float | None = None,
     ) -> None:
         self.lower, self.upper = (np.array(as_reals(end, "the bounds")) for end in (lower, upper))
-        self.objectives, self._cost = objectives, cost
-        if reference_objective is not None:
+        if not isinstance(reference_objective, int | float | None):
             reference = as_reals(reference_objective, "reference objectives")
             if reference.size != 1:
                 raise InputError(f"reference_objective must be one number, not {reference.size}")
-            self.reference_objective = reference.item()
+            reference_objective = reference.item()
+        # A stored function may hold these attributes as text, in this order. So a newer one needs a
+        # default in the class, and is set only where it differs from that.
+        self.objectives, self.reference_objective = objectives, reference_objective
+        self._cost = cost
 
     def evaluate(self, population: Array) -> Evaluation:
         result = self._cost(as_reals(population, "a population's values").copy())

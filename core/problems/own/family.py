@@ -43,8 +43,12 @@ class FamilyFunction:
         self.inputs = settings_of(function, self.columns)
         self.options = settings_of(function, (p for p in parameters if p.kind is p.KEYWORD_ONLY))
         self.ranges = model_of({item.name: (Span | None, None) for item in self.columns})
-        self.settings = self.options  # with the number of objectives, which may be stated
-        if "objectives" not in fields_of(self.options):
+        # `problem.objectives` is their number, unless the function has a use of its own for the name.
+        self.settings, self.counts_objectives = (
+            self.options,
+            "objectives" not in fields_of(self.options),
+        )
+        if self.counts_objectives:
             self.settings = model_of({"objectives": (Literal[1, 2] | None, None)}, self.options)
 
     def __call__(self, instance: Row, settings: Row) -> Problem:
@@ -103,9 +107,11 @@ class OwnFamily(Family):
         return True
 
     def stated_objectives(self) -> int | None:
-        """A function may have a setting of that name, for a purpose of its own."""
-        ours = self._function.settings is not self._function.options
-        return self.settings.get("objectives") if ours else None
+        return self.settings.get("objectives") if self._function.counts_objectives else None
+
+    def stored_settings(self, objectives: int) -> dict[str, Any]:
+        stated = {"objectives": objectives} if self._function.counts_objectives else {}
+        return stated | self.settings | stated
 
     def names_of_objectives(self, count: int) -> tuple[str, ...]:
         return ("J",) if count == 1 else tuple(f"f{k + 1}" for k in range(count))

@@ -117,8 +117,8 @@ class Engine(enum.Enum):
 
 
 def test_an_input_arrives_as_its_hint_says():
-    def family(engine: Engine, span: tuple[int, int], count: float = 2):
-        assert (engine, span, len(range(count))) == (Engine.ION, (1, 2), 2)
+    def family(engine: Engine, span: tuple[int, int]):
+        assert (engine, span) == (Engine.ION, (1, 2))
         return BoxProblem([0], [1], lambda x: x[:, 0])
 
     assert problem(family, {"engine": "ion", "span": [1, 2]}).evaluate([0.5]).objectives == 0.5

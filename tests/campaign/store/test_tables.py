@@ -9,6 +9,7 @@ import pytest
 
 from orbitbench.campaign import InputError, export, report, score
 from orbitbench.campaign.store import records
+from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.tables import set_aside_tables
 from support import KEY, RELEASED
 
@@ -79,6 +80,8 @@ def test_once_tables_are_set_aside_fewer_runs_score(finished):
 def test_failed_runs_do_not_make_a_campaign_partial(finished):
     assert score(finished).all_done
     failures = [key | {"error": "no luck", "time": "now"} for key in keep_runs(finished, 6)]
+    marks = {spec.key: str(spec.fingerprint) for spec in Store(finished).specs()}
+    failures = [row | {"fingerprint": marks[tuple(row[k] for k in KEY)]} for row in failures]
     records.append(finished / "failures", failures, records.FAILURE_SCHEMA)
     scores = score(finished)
     assert (scores.done, scores.failed, scores.partial, scores.all_done) == (6, 2, False, False)
