@@ -12,6 +12,7 @@ from orbitbench.core.fast.jit import Array, Indices
 Measure = Literal["gamma", "objective", "hypervolume", "penalised_generations"]
 # Arrays with a value for each run: `failed`, `feasible`, `objective`, `violation`, and its scores.
 Runs = Mapping[str, Any]
+Point = tuple[float, ...]
 Flags = NDArray[np.bool_]
 
 
@@ -28,6 +29,11 @@ class Goal:
     stops_at_success: bool = False  # a run ends once it is under `target`
     penalised: bool = False  # the objective holds the violation, so an infeasible run has its γ
     front_names: tuple[str, ...] = ()  # of the two quantities that a single objective weighs
+    unit: str | None = None  # of a single objective, if known. Means across instances need one unit
+    # The corners of a fixed box for hypervolume, and a front that is frozen for the instance.
+    ideal_point: Point | None = None
+    reference_point: Point | None = None
+    reference_front: tuple[Point, ...] | None = None
 
     @property
     def front(self) -> tuple[str, ...]:
