@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from orbitbench.campaign.analysis.statistics import holm
+from orbitbench.campaign.analysis.exact_tests import holm
 from tables.cells import Rows, instances, runs, scores, two_digits
 
 

@@ -6,15 +6,19 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.rank_sum import least_p, rank_sum_test
-from orbitbench.campaign.analysis.ranking import MEASURES, places_by_result
+from orbitbench.campaign.analysis.duels import Duels
+from orbitbench.campaign.analysis.exact_tests import holm, least_p, rank_sum_p
+from orbitbench.campaign.analysis.pairwise import corrected_for
+from orbitbench.campaign.analysis.ranking import MEASURES, places_of_means
 from orbitbench.campaign.analysis.results import CELL, Results
-from orbitbench.campaign.analysis.statistics import ALPHA, holm
+from orbitbench.campaign.analysis.statistics import ALPHA
 
 BETTER, WORSE, ALIKE = "+", "−", "≈"
 
 
-def comparison_table(results: Results, runs: pd.DataFrame, control: str) -> pd.DataFrame:
+def comparison_table(
+    results: Results, runs: pd.DataFrame, duels: Duels, control: str
+) -> pd.DataFrame:
     """A row for each instance and algorithm that has an outcome, in the campaign's order.
 
     Only instances that all algorithms have are tested, and Holm's correction is over all those tests.
@@ -28,27 +32,29 @@ def comparison_table(results: Results, runs: pd.DataFrame, control: str) -> pd.D
     if measure.column == "hypervolume":
         sound &= table["mean"] > 0.0
     judged = results.judged_costs if measure.column == "objective" else values.astype(float)
-    own_rows = (cells[key] for key in zip(table["instance"], table["algorithm"], strict=True))
-    loss = pd.Series(measure.sign * _means(judged, own_rows)).where(sound)
-    table["best"] = loss == loss.groupby(table["instance"]).transform("min")
+    keys = pd.MultiIndex.from_frame(table[CELL])
+    eligible = pd.MultiIndex.from_frame(runs[CELL]).isin(keys[sound])
+    places = places_of_means(results, (measure.sign * judged[eligible]).to_frame())
+    table["best"] = keys.isin(
+        places.index[places == places.groupby(level="instance").transform("min")]
+    )
     table["control"] = table["algorithm"] == control
 
-    places = places_by_result(results, runs)
-    shifts, p_values, p_holm = np.full((3, len(table)), np.nan)
+    shifts, p_values = np.full((2, len(table)), np.nan)
     floor, shared = 1.0, set(results.runs.loc[results.shared, "instance"])
     for row, (name, label) in enumerate(zip(table["instance"], table["algorithm"], strict=True)):
         if label != control and name in shared and (name, control) in cells:
-            own, other = places[cells[name, label]], places[cells[name, control]]
-            shifts[row], p_values[row] = rank_sum_test(own, other)
-            floor = min(floor, least_p(len(own), len(other)))
-    tested = ~np.isnan(p_values)
-    p_holm[tested] = holm(p_values[tested])
+            pool = duels.pool(name, control, label)
+            shifts[row], p_values[row] = pool.lead, rank_sum_p([pool])
+            floor = min(floor, least_p(pool.first, len(pool.scores) - pool.first))
+    tested, p_holm = ~np.isnan(p_values), holm(p_values)
     marks = np.select(
         [p_holm >= ALPHA, shifts > 0.0, table["failures"] == 0], [ALIKE, WORSE, BETTER], ALIKE
     )
     table["versus_control"] = pd.Series(marks).where(tested)
     note = _too_few(int(tested.sum()), floor)
-    return table.assign(p_value=p_values, p_holm=p_holm, note=note)
+    tests = corrected_for(results, int(tested.sum()), f"against {control}")
+    return table.assign(p_value=p_values, p_holm=p_holm, note=note, corrected_for=tests)
 
 
 def _moments(
@@ -70,7 +76,7 @@ def _moments(
 
 
 def _means(values: pd.Series, cells: Iterable[np.ndarray]) -> np.ndarray:
-    """Equal outcomes must have equal means in any order of the runs, or one would lose its bold."""
+    """The same in any order of the runs."""
     numbers = values.to_numpy()
     with np.errstate(over="ignore", invalid="ignore"):
         return np.array([np.sort(numbers[rows]).mean() for rows in cells])

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from orbitbench.campaign.analysis.duels import Duels
 from orbitbench.campaign.analysis.ranking import ranks_by_instance
 from orbitbench.campaign.analysis.results import CELL, Results
 
 _TIME_BASELINE = "ga"
+_SHARES = "success_rate", "beats_split", "win_probability"
 
 
 # Column of the table, column of the runs, and how they are gathered.
@@ -35,7 +37,7 @@ _RELATIVE = {
 }
 
 
-def instance_table(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
+def instance_table(results: Results, runs: pd.DataFrame, duels: Duels) -> pd.DataFrame:
     """Scores are over all runs, failed ones too. Evaluations and times are over the finished."""
     ranks = ranks_by_instance(results, runs)
     overhead = runs["seconds"] - runs["evaluation_seconds"]
@@ -60,7 +62,10 @@ def instance_table(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     unit = table[table["algorithm"] == baseline].set_index("instance")
     for name, column in _RELATIVE.items():
         table[name] = table[column] / table["instance"].map(unit[column]).astype(float)
-    return table.join(ranks, on=CELL) if len(ranks) else table.assign(rank=np.nan)
+    table = table.join(ranks, on=CELL) if len(ranks) else table.assign(rank=np.nan)
+    places = pd.Index(list(results.cases)).get_indexer(table["instance"])
+    labels = pd.Index(results.labels).get_indexer(table["algorithm"])
+    return table.assign(win_probability=duels.win_probabilities[places, labels])
 
 
 def _front_columns(results: Results, runs: pd.DataFrame, trials: pd.Series) -> pd.DataFrame:
@@ -90,17 +95,25 @@ def comparable(instances: pd.DataFrame, column: str) -> pd.DataFrame:
     return pd.DataFrame(matrix[whole][:, entered], names[whole], labels[entered])
 
 
+def averaged(results: Results, matrix: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The column's values, or NaN if they are not to be averaged, since their units may differ."""
+    unlike = column == f"mean_{results.goal.result_measure}" and not results.one_unit
+    return matrix * np.nan if unlike else matrix
+
+
 def summary_table(results: Results, runs: pd.DataFrame, instances: pd.DataFrame) -> pd.DataFrame:
-    """Best first. Each mean is over the same instances for all algorithms, which weigh the same."""
-    cells = instances.groupby("algorithm")
+    """Best first. Every mean and count is over the instances that all algorithms have reached."""
+    reached = results.runs.loc[results.shared, "instance"].unique()
+    cells = instances[instances["instance"].isin(reached)].groupby("algorithm")
     table = pd.DataFrame(index=pd.Index(results.labels, name="algorithm"))
-    table["planned"] = len(results.cases) * results.campaign.runs
+    table["planned"] = len(reached) * results.campaign.runs
     for column in "runs", "failures":
         table[column] = cells[column].sum().reindex(table.index, fill_value=0)
     table["mean_rank"] = cells["rank"].mean()
     for column in instances:
-        if column.startswith(("mean_", "relative_")) or column in ("success_rate", "beats_split"):
-            table[column] = comparable(instances, column).mean()
+        if column.startswith(("mean_", "relative_")) or column in _SHARES:
+            table[column] = averaged(results, comparable(instances, column), column).mean()
+    table["instances"] = cells.size().reindex(table.index, fill_value=0)
     if results.goal.reference is not None:
         table["median_gamma"] = runs[results.shared].groupby("algorithm")["gamma"].median()
         table["instances_at_zero"] = (comparable(instances, "best_gamma") == 0.0).sum()

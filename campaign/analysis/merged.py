@@ -14,21 +14,19 @@ def compared(results: Results) -> str:
     runs, total = results.runs[results.shared], len(results.cases)
     note = f"Merged from {listed(results.merged_from, _NAMED)}: not every algorithm has every run."
     if runs.empty:
-        return (
-            f"{note} No instance has runs of all algorithms, so there are no means, ranks or tests."
-        )
+        return f"{note} No instance has runs of all algorithms, so there are no means or ranks."
     names = runs["instance"].unique()
     if len(names) < total:
         note += (
-            f" Means, ranks and tests use the {len(names)} of {total} instances that all have "
-            f"({listed(names, 3)})."
+            f" Means and ranks use the {len(names)} of {total} instances that all have "
+            f"({listed(names, 3)}), and a test of two algorithms all that both have."
         )
     counts = runs.groupby(CELL, sort=False).size().groupby("algorithm", sort=False)
     spans = counts.agg(lambda n: f"{n.min()}" + f" to {n.max()}" * bool(n.max() > n.min()))
     groups = spans.index.groupby(spans)
     each = "; ".join(f"{span} of {listed(labels, _NAMED)}" for span, labels in groups.items())
     note += f" Runs on each instance: {each}."
-    return note + " More runs give a better best one, but no better mean." * (len(groups) > 1)
+    return note + " More runs give a better best one." * (len(groups) > 1)
 
 
 def published(results: Results) -> str:

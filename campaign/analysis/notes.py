@@ -4,12 +4,11 @@ import math
 
 import pandas as pd
 
-from orbitbench.campaign.analysis import merged
+from orbitbench.campaign.analysis import merged, verdict
 from orbitbench.campaign.analysis.gaps import new_records, stops_at_gap
 from orbitbench.campaign.analysis.means import comparable
 from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import Results
-from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.errors import listed
@@ -19,7 +18,9 @@ _EQUAL_WITHIN = 0.01
 _NAMED = 8
 
 
-def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure) -> dict[str, str]:
+def notes_on(
+    results: Results, tables: dict[str, pd.DataFrame], measure: Measure, control: str | None
+) -> dict[str, str]:
     notes = {
         "partial": _partial(results),
         "only": _only(results),
@@ -30,12 +31,15 @@ def notes_on(results: Results, tables: dict[str, pd.DataFrame], measure: Measure
         "infeasible_best": _infeasible_best(results),
         "nan": _nan(results),
         "minus_infinity": _minus_infinity(results),
+        "references": _without_references(results),
         "targets": _gap_targets(results),
         "stop": _stop_at_gap(results),
     }
-    if len(tables["pairwise"]) and len(results.finished):
-        notes["winner"] = _winner(tables["ranks"], measure)
-        notes["certainty"] = _certainty(tables["ranks"], tables["pairwise"])
+    if tables["ranks"]["mean_rank"].count() > 1 and len(results.finished):
+        notes["winner"] = verdict.winner(tables["ranks"], measure)
+        notes["certainty"] = verdict.certainty(
+            results, tables["ranks"], tables["pairwise"], control
+        )
         notes["evaluations"] = _fairness(tables["instances"], results)
         notes["ties"] = _settled_ties(tables["instances"], measure)
     if results.runs["cpu"].nunique() > 1:
@@ -58,7 +62,7 @@ def _partial(results: Results) -> str:
     )
     if not results.shared.all():
         count = results.runs.loc[results.shared, "instance"].nunique()
-        note += f" Means and tests use the {count} instance(s) that all algorithms have reached."
+        note += f" Means and ranks use the {count} instance(s) that all algorithms have reached."
     return note
 
 
@@ -67,7 +71,8 @@ def _only(results: Results) -> str:
         return ""
     note = (
         f"Only {len(results.labels)} of the campaign's {len(results.whole.labels)} algorithms are "
-        "shown, and ranks and tests are among these."
+        "shown. Ranks are among these, and each p is corrected only for their tests, so it is lower than "
+        "in the whole campaign. That is sound only if they were chosen before the results were seen."
     )
     goals = ["the best objective (γ = 0)"] * (results.goal.reference is not None)
     goals += ["the reference front"] * results.has_fronts
@@ -152,6 +157,16 @@ def _minus_infinity(results: Results) -> str:
     )
 
 
+def _without_references(results: Results) -> str:
+    lacking = [name for name, case in results.cases.items() if case.goal.reference is None]
+    if results.goal.reference is None or not lacking:
+        return ""
+    return (
+        f"{len(lacking)} instance(s) have no reference_objective ({listed(lacking, _NAMED)}). Every run "
+        "there has γ = 1, and ranks go by J."
+    )
+
+
 def _gap_targets(results: Results) -> str:
     targets = targets_of(results)
     if targets is None or targets.measure != "gap":
@@ -200,33 +215,6 @@ def _settled_ties(instances: pd.DataFrame, measure: Measure) -> str:
     )
 
 
-def _winner(ranks: pd.DataFrame, measure: Measure) -> str:
-    best, count = ranks["mean_rank"].min(), ranks["instances"].iloc[0]
-    leaders = ranks.loc[ranks["mean_rank"] == best, "algorithm"]
-    verb = "ranks first" if len(leaders) == 1 else "tie for first"
-    names = listed(leaders, _NAMED, " and " if len(leaders) == 2 else ", ")
-    return f"{names} {verb} by {measure.title}: mean rank {best:.2f} on {count} instance(s)."
-
-
-def _certainty(ranks: pd.DataFrame, pairs: pd.DataFrame) -> str:
-    count = ranks["instances"].iloc[0]
-    if count < LEAST_INSTANCES:
-        return f"That may be chance. There are {too_few(count)}."
-    leader = ranks["algorithm"].iloc[0]
-    own = pairs[pairs["first"] == leader]
-    close = own[~(own["significant"] & (own["effect_size"] > 0))]
-    test = "Wilcoxon tests with Holm's correction"
-    if close.empty:
-        return f"{leader} is significantly better than every other ({test}, p ≤ {own['p_holm'].max():.2g})."
-    rivals = listed((f"{row.second} (p = {row.p_holm:.2g})" for row in close.itertuples()), _NAMED)
-    text = f"{leader} is not significantly better than {rivals}, by {test} at {ALPHA}."
-    if len(stronger := close.loc[close["significant"], "second"]):
-        text += f" Those tests put it significantly behind {listed(stronger, _NAMED)}, whose wins are larger."
-    if len(pairs) * 2.0 ** (1 - count) >= ALPHA:
-        text += f" For {len(pairs)} comparisons, {count} instances are too few for any to be."
-    return text
-
-
 def _fairness(instances: pd.DataFrame, results: Results) -> str:
     spent = instances.pivot(index="instance", columns="algorithm", values="mean_evaluations")
     idle = [
@@ -234,10 +222,10 @@ def _fairness(instances: pd.DataFrame, results: Results) -> str:
         for entry in results.campaign.algorithms
         if not entry.code and entry.name in ALGORITHMS and not ALGORITHMS[entry.name].searches
     ]
-    verdict = _evenness(spent.drop(columns=idle, errors="ignore"), results)
-    if verdict and idle:
-        return f"{verdict} That leaves out {listed(idle, _NAMED)}: a baseline does not search."
-    return verdict
+    text = _evenness(spent.drop(columns=idle, errors="ignore"), results)
+    if text and idle:
+        return f"{text} That leaves out {listed(idle, _NAMED)}: a baseline does not search."
+    return text
 
 
 def _evenness(spent: pd.DataFrame, results: Results) -> str:

@@ -8,6 +8,8 @@ import pandas as pd
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.core.model import goal
 
+_ROUNDING = 1e-15  # by which the means of the same values may differ
+
 
 class Measure(NamedTuple):
     """What a campaign ranks its algorithms by."""
@@ -37,7 +39,25 @@ def places_by_result(results: Results, runs: pd.DataFrame) -> np.ndarray:
 def ranks_by_instance(results: Results, runs: pd.DataFrame) -> pd.Series:
     """For each instance and algorithm, by its mean losses. 1 is best, and ties share their ranks."""
     losses = results.by_goal(lambda own, runs: own.losses(runs, results.goal.measure), runs)
-    cells = [runs.loc[results.shared, column] for column in CELL]
-    means = pd.DataFrame(losses, runs.index)[results.shared].groupby(cells, sort=False).mean()
-    places = means.groupby(list(means), dropna=False).ngroup()  # in order, column by column
+    places = places_of_means(results, pd.DataFrame(losses, runs.index)[results.shared])
     return places.groupby(level="instance").rank().rename("rank")
+
+
+def places_of_means(results: Results, losses: pd.DataFrame) -> pd.Series:
+    """For each instance and algorithm, a number that rises with the means of its runs' losses.
+
+    A column only settles ties in those before it. Two means are tied if they are within the
+    tolerance of each other, as a share of the sizes of what they are the means of.
+    """
+    cells = [results.runs.loc[losses.index, column] for column in CELL]
+    means, sizes = (part.groupby(cells, sort=False).mean() for part in (losses, losses.abs()))
+    tolerance = max(results.campaign.scores.tie_tolerance, _ROUNDING)
+    places = pd.factorize(means.index.get_level_values("instance"))[0]
+    for column in losses:
+        values = means[column].fillna(np.inf).to_numpy(float)
+        order = np.lexsort([values, places])
+        values, half = values[order], tolerance / 2 * sizes[column].to_numpy(float)[order]
+        half[~np.isfinite(half)] = 0.0
+        apart = (values - half)[1:] > (values + half)[:-1]
+        places[order] = np.append(0, np.cumsum(apart | (np.diff(places[order]) != 0)))[: len(order)]
+    return pd.Series(places, means.index)

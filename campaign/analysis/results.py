@@ -99,11 +99,15 @@ class Results:
             runs["penalised_generations"] = np.where(runs["failed"], missed, spent)
         return runs
 
+    @staticmethod
+    def columns_of(runs: pd.DataFrame) -> dict[str, Any]:
+        """As a goal takes them."""
+        flags = {name: runs[name].eq(True).to_numpy(bool) for name in _FLAGS if name in runs}
+        return flags | {name: runs[name].to_numpy(float) for name in _VALUES if name in runs}
+
     def by_goal(self, judge: Callable[[Goal, Runs], Any], runs: pd.DataFrame | None = None) -> Any:
         """What each instance's goal says of the runs on it. `runs` may have scores."""
-        runs = self.runs if runs is None else runs
-        columns = {name: runs[name].eq(True).to_numpy(bool) for name in _FLAGS if name in runs}
-        columns |= {name: runs[name].to_numpy(float) for name in _VALUES if name in runs}
+        columns = self.columns_of(runs := self.runs if runs is None else runs)
         places = runs.groupby("instance", sort=False).indices
         groups = [(self.cases[name].goal, rows) for name, rows in places.items()]
         if not groups:
@@ -135,6 +139,21 @@ class Results:
     def shared(self) -> pd.Series:
         """Whether a run is on an instance where every algorithm that has begun has an outcome."""
         return self._shared_by(self.runs["algorithm"])
+
+    @functools.cached_property
+    def equal_runs(self) -> bool:
+        """Whether on each instance all algorithms that have run there have as many outcomes."""
+        sizes = self.runs.groupby(CELL).size()
+        return bool((sizes.groupby(level="instance").nunique() <= 1).all())
+
+    @functools.cached_property
+    def one_unit(self) -> bool:
+        """Whether means of J, or of the hypervolume, can be taken across its instances."""
+        goals = [case.goal for case in self.cases.values()]
+        if len(self.objectives) > 1:  # without an ideal point, a fixed box is not scaled
+            units: set[Any] = {None if g.ideal_point else g.reference_point for g in goals}
+            return len(units) == 1
+        return len(goals) == 1 or {goal.unit or "unknown" for goal in goals} == {goals[0].unit}
 
     def _shared_by(self, labels: pd.Series) -> pd.Series:
         return labels.groupby(self.runs["instance"]).transform("nunique") == labels.nunique()
@@ -189,12 +208,13 @@ class Results:
         return self.of_case(lambda case: case.goal.best_known)
 
     def arrays(self, column: str) -> list[Array]:
-        """Each run's list as an array, or its list of pairs as an array with two columns."""
+        """Each run's list as an array, or its list of points as an array with a row for each."""
         lists = self.table[column].combine_chunks()
         ends = np.cumsum(pc.list_value_length(lists).fill_null(0).to_numpy())
         values = lists.flatten()
         if pa.types.is_nested(values.type):
-            values = values.flatten().to_numpy(zero_copy_only=False).reshape(-1, 2)
+            width = len(values[0]) if len(values) else max(2, len(self.objectives))
+            values = values.flatten().to_numpy(zero_copy_only=False).reshape(-1, width)
         else:
             values = values.to_numpy(zero_copy_only=False)
         return np.split(values, ends[:-1]) if len(ends) else []

@@ -73,9 +73,9 @@ def analyse_store(
     """
     labels = [entry.label for entry in store.campaign.algorithms]
     chosen = select_labels("--only", only or (), labels) or labels
-    control = chosen[0] if control is None else _control(control, chosen, labels)
+    control = control if control is None else _control(control, chosen, labels)
     contents, remarks = _read(store)
-    results = Results.of(store, contents).only([*chosen, control])
+    results = Results.of(store, contents).only([*chosen, control or chosen[0]])
     return results, analyse(results, control), remarks
 
 

@@ -6,13 +6,15 @@ import pandas as pd
 
 from orbitbench.campaign.analysis import anytime, means, statistics
 from orbitbench.campaign.analysis.comparison import comparison_table
+from orbitbench.campaign.analysis.duels import Duels
 from orbitbench.campaign.analysis.gamma import gamma_table
-from orbitbench.campaign.analysis.gaps import gap_table, has_gaps, stops_at_gap
+from orbitbench.campaign.analysis.gaps import gap_table, has_gaps
 from orbitbench.campaign.analysis.notes import notes_on
+from orbitbench.campaign.analysis.pairwise import pairwise_table
 from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
-from orbitbench.campaign.analysis.results import CELL, Results
+from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.success import success_table
 from orbitbench.campaign.analysis.targets import targets_of
 
@@ -47,33 +49,38 @@ def scored_runs(results: Results) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]
     return runs.assign(success=success), tables
 
 
-def _margins(results: Results, instances: pd.DataFrame, measure: Measure) -> pd.DataFrame:
-    """The means whose differences say by how much an algorithm won on an instance."""
-    if stops_at_gap(results):
-        judged = results.judged_costs.groupby([results.runs[key] for key in CELL]).mean()
-        return means.comparable(instances.join(judged.rename("judged"), on=CELL), "judged")
-    return means.comparable(instances, measure.mean)
-
-
 def analyse(results: Results, control: str | None = None) -> Analysis:
-    control = control or results.labels[0]
+    """Without a `control`, all pairs are tested, and `comparison` is with the first algorithm."""
     runs, tables = scored_runs(results)
-    measure = MEASURES[results.goal.measure]
-    instances = tables["instances"] = means.instance_table(results, runs)
+    goal, measure = results.goal, MEASURES[results.goal.measure]
+    duels = by_result = Duels(results, runs, goal.measure)
+    if goal.target is not None:
+        by_result = Duels(results, runs, goal.result_measure)
+    instances = tables["instances"] = means.instance_table(results, runs, duels)
     tables["success"] = success_table(results, runs)
     tables["summary"] = means.summary_table(results, runs, instances)
-    matrix, ranks = (means.comparable(instances, column) for column in (measure.mean, "rank"))
-    tables["ranks"] = statistics.rank_table(ranks, list(instances["algorithm"].unique()))
-    tables["pairwise"] = statistics.pairwise_table(
-        _margins(results, instances, measure), ranks, list(tables["ranks"]["algorithm"])
-    )
-    tables["comparison"] = comparison_table(results, runs, control)
-    tables["bootstrap"] = statistics.bootstrap_table(matrix, measure)
+    ranks, labels = means.comparable(instances, "rank"), list(instances["algorithm"].unique())
+    tables["ranks"] = statistics.rank_table(ranks, labels, results.equal_runs)
+    cells = instances.pivot(index="instance", columns="algorithm", values=measure.mean)
+    cells, order = means.averaged(results, cells, measure.mean), list(tables["ranks"]["algorithm"])
+    tables["pairwise"] = pairwise_table(results, duels, cells, order, control)
+    tables["comparison"] = comparison_table(results, runs, by_result, control or results.labels[0])
+    tables["bootstrap"] = _bootstrap(results, instances, measure)
     tables["sample_size"] = statistics.sample_size_table(results.campaign.runs)
     own = paper_tables(results, runs, tables)
     tables |= own
-    notes = notes_on(results, tables, measure)
+    notes = notes_on(results, tables, measure, control)
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if len(results.finished) and (note := tables["comparison"]["note"].iloc[0]):
         notes["comparison"] = note  # stored with its own table, and not in `notes`
-    return Analysis(tables, runs, measure, notes, list(own), control)
+    return Analysis(tables, runs, measure, notes, list(own), control or results.labels[0])
+
+
+def _bootstrap(results: Results, instances: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """A mean J may be infinite or have no one unit, so the win probability stands beside it."""
+    matrix = means.averaged(results, means.comparable(instances, measure.mean), measure.mean)
+    matrices = {measure.mean: matrix}
+    if measure.column == "objective" or matrix.isna().to_numpy().any():
+        wins = means.comparable(instances, "win_probability")
+        matrices["win_probability"] = wins.reindex_like(matrix)
+    return statistics.bootstrap_table(matrices)

@@ -12,7 +12,7 @@ from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
-from orbitbench.campaign.reporting.printed import printed_comparison, printed_table
+from orbitbench.campaign.reporting.printed import printed_comparison, printed_summary, printed_table
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
 from orbitbench.core.model.errors import InputError
@@ -43,7 +43,7 @@ def export(
     ):
         raise InputError(f"{target} is inside the stored runs: choose another --out")
     results, analysis, remarks = analyse_store(store, only, control)
-    topics = "partial", "published", "only", "targets", "stop", "comparison"
+    topics = "partial", "published", "only", "targets", "stop", "hardware", "comparison"
     for line in filter(None, (*map(analysis.notes.get, topics), *remarks)):
         say(line)
     if format == "ioh":
@@ -64,10 +64,13 @@ def export(
 def _render(format: str, results: Results, control: str, name: str, table: pd.DataFrame) -> str:
     if format == "csv":
         return markup.as_csv(table)
+    one_cpu = results.runs["cpu"].nunique() <= 1
     if name == "comparison":
         printed = printed_comparison(table, results.goal, control)
+    elif format == "latex" and name == "summary":
+        printed = printed_summary(table, results.goal, one_cpu)
     elif format == "latex":
-        printed = printed_table(name, table)
+        printed = printed_table(name, table, one_cpu)
     else:
         return f"{markup.signature(name)}\n{markup.as_markdown(table)}"
     if format == "latex":

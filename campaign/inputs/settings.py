@@ -101,6 +101,7 @@ class ScoreSettings(Settings):
     success_gamma: Share = 0.05
     mconv_threshold: NonNegative = 0.35
     mspr_threshold: NonNegative = 1.25
+    tie_tolerance: Annotated[float, Field(ge=0, lt=1)] = 1e-9
 
 
 class _Common(Settings):

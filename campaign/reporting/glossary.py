@@ -21,6 +21,7 @@ _MCONV = "Mconv is the mean distance from a front's points to the reference fron
 _MSPR = "Mspr is the mean distance from the reference front's points to a front, in per cent."
 _J = "J is the objective; lower is better."
 _RANK = "Algorithms are ranked on each instance, and 1 is best."
+_WINS = "The win probability is the chance that a run beats a rival's run, where a tie counts half."
 _FAILED = "A failed run raised an error, crashed or ran out of time."
 _RELATIVE = "Relative times are ratios to ga, or else to the first algorithm."
 _OVERHEAD = "Overhead is the time outside the objective."
@@ -31,7 +32,10 @@ _CHAIN = "A failure is a run that missed its target."
 _PROGRESS = "Progress is the share of a chain's revolutions that is done."
 
 _TABLES = {
-    "summary": ("Summary by algorithm", "Means are over the instances that all have reached."),
+    "summary": (
+        "Summary by algorithm",
+        "Means and counts are over the instances that all have reached.",
+    ),
     "instances": ("Scores by instance and algorithm", "Each is taken over the runs."),
     "gamma": ("Scores of each run", ""),
     "gaps": ("Gap of each run to the best known value", ""),
@@ -41,7 +45,8 @@ _TABLES = {
     "ranks": ("Mean ranks", "Friedman's test is of whether any of the algorithms differ."),
     "pairwise": (
         "Pairs of algorithms",
-        "Two-sided Wilcoxon signed-rank tests across instances. Wins are those of the first.",
+        "Two-sided Wilcoxon signed-rank tests across instances. The first wins an instance if its runs "
+        "beat the second's more often than they lose.",
     ),
     "bootstrap": ("Means with bootstrap intervals", "Whole instances are resampled."),
     "ert": ("Expected running times", ""),
@@ -121,8 +126,11 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "friedman_statistic": ("Friedman's statistic",),
     "friedman_p": ("Friedman's p",),
     "effect_size": ("effect size", "The effect size is the rank-biserial correlation, −1 to 1."),
+    "win_probability": ("win probability", _WINS),
+    "win_probability_low": ("its 95% low",),
+    "win_probability_high": ("its 95% high",),
     "p_value": ("p",),
-    "p_holm": ("Holm's p", "Holm's p is corrected for all pairs, and significant under 0.05."),
+    "p_holm": ("Holm's p", "A difference is significant if Holm's p is under 0.05."),
     "pairwise.median_difference": (
         "median difference",
         "A difference is the first's mean less the second's, in the measure that ranks them.",

@@ -75,7 +75,7 @@ def write_report(store: Store, only: Sequence[str] = (), control: str | None = N
     )
     shown = {
         "summary": headline(tables["summary"], results.goal),
-        "pairwise": readable(tables["pairwise"].drop(columns=["instances", "note"])),
+        "pairwise": readable(tables["pairwise"].drop(columns=["corrected_for", "note"])),
         "success": readable(tables["success"]),
         "failures": readable(errors),
         "hardware": readable(hardware.reset_index()),
@@ -94,6 +94,7 @@ def write_report(store: Store, only: Sequence[str] = (), control: str | None = N
         results=results,
         measure=analysis.measure,
         ranks=tables["ranks"].dropna(subset="friedman_p").head(1).to_dict("records"),
+        corrected_for=next(iter(tables["pairwise"]["corrected_for"]), ""),
         winner=notes.pop("winner", None),
         certainty=notes.pop("certainty", None),
         notes=[*notes.values(), *remarks],
@@ -202,6 +203,7 @@ def _comparison(results: Results, analysis: Analysis) -> dict[str, Any]:
         "labels": labels,
         "hidden": 1 + len(others) - len(labels),
         "instances": len(names),
+        "corrected_for": next(iter(table["corrected_for"]), ""),
         "measure": MEASURES[results.goal.result_measure].title,
         "rows": {
             name: [cells.get((name, label), ("–", False)) for label in labels]

@@ -64,9 +64,23 @@ def _cell(value: Any) -> Cell:
     return Cell(number(value) if isinstance(value, float) else str(value))
 
 
-def printed_table(name: str, table: pd.DataFrame) -> Printed:
-    """Every column but a `note` on the whole table and its targets' `measure`, which the caption has."""
+def printed_summary(table: pd.DataFrame, goal: Goal, one_cpu: bool) -> Printed:
+    """The columns that a paper reports. The gap is the median, which no single bad run spoils."""
+    wanted = ["algorithm", "instances", "runs", "failures", "mean_rank", f"mean_{goal.measure}"]
+    wanted += ["win_probability", "median_gap", "success_rate", "beats_split", "mean_evaluations"]
+    table = table.filter([*wanted, "mean_seconds"] if one_cpu else wanted)
+    table = table if table["failures"].any() else table.drop(columns="failures")
+    return printed_table("summary", table.dropna(axis="columns", how="all"))
+
+
+def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Printed:
+    """Every column but those that speak of the whole table, which the caption has."""
     title, caption = describe_table(name)
+    if "corrected_for" in table:
+        caption += "".join(f" Holm's p is corrected for {t}." for t in table["corrected_for"][:1])
+        table = table.drop(columns="corrected_for")
+    if not one_cpu and table.columns.str.contains("seconds").any():
+        caption += " The runs come from several CPU types, so their times do not compare."
     if name in ("ert", "ecdf") and "measure" in table:
         name, title = "gap_targets", f"{title} to gap targets"
         table = table.drop(columns="measure")
@@ -149,7 +163,7 @@ def _caption(table: pd.DataFrame, goal: Goal, control: str) -> str:
         what, worst = "objective (lower is better)", "∞"
     parts = [
         f"Mean ± standard deviation of the {what} over {count} run{'s' * int(runs.max() > 1)}.",
-        "The best mean on an instance, before rounding, is bold.",
+        "The best mean on an instance, and any that is tied with it, is bold.",
     ]
     if goal.stop_gap is not None:
         parts.append(
@@ -160,9 +174,11 @@ def _caption(table: pd.DataFrame, goal: Goal, control: str) -> str:
         parts.append(
             f"{BETTER}, {WORSE} and {ALIKE}: significantly better than the control, {control}, "
             "significantly worse, or neither (two-sided Wilcoxon rank-sum tests at "
-            f"α{_TIED}={_TIED}{ALPHA}, with Holm's correction for all {tests}). The last row "
+            f"α{_TIED}={_TIED}{ALPHA}, with Holm's correction for {table['corrected_for'].iloc[0]}). The last row "
             "counts them."
         )
+    if tests and len(goal.objectives) > 1:
+        parts.append("A test measures its two algorithms' fronts in a box that no other one moves.")
     if table["infeasible"].any():
         parts.append(
             "An infeasible run has its violation in its objective, as a penalty."

@@ -18,6 +18,7 @@ from orbitbench.core.orbits.burns import Burn
 
 _GAP, _UNLIMITED = 2, 1000  # characters
 
+_MAY_BE_EMPTY = "mean_objective", "mean_hypervolume", "win_probability"
 # Columns of the summary that are worth a first look: title and format.
 _HEADLINES = {
     "algorithm": ("algorithm", "{}"),
@@ -26,6 +27,7 @@ _HEADLINES = {
     "mean_rank": ("rank", "{:.2f}"),
     "mean_gamma": ("mean γ", "{:.4f}"),
     "mean_objective": ("mean J", "{:.5g}"),
+    "win_probability": ("wins", "{:.0%}"),
     "mean_penalised_generations": ("generations", "{:.1f}"),
     "mean_hypervolume": ("hypervolume", "{:.4f}"),
     "mean_mconv": ("Mconv", "{:.3g}"),
@@ -47,7 +49,8 @@ def headline(summary: pd.DataFrame, goal: Goal) -> pd.DataFrame:
     if len(goal.objectives) == 1:
         hidden |= {"mean_hypervolume", "mean_mconv", "mean_mspr"}
     if goal.measure != "objective":
-        hidden.add("mean_objective")
+        hidden |= {"mean_objective", "win_probability"}
+    hidden |= {name for name in _MAY_BE_EMPTY if name in summary and summary[name].isna().all()}
     return pd.DataFrame(
         {
             title: [formatted(form, value) for value in summary[column]]

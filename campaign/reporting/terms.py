@@ -43,8 +43,11 @@ _FIXED = {
     "rank": "An algorithm's place among all on one instance, where 1 is best and ties share their "
     "places. The mean rank is over the instances.",
     "Friedman's test": "Asks whether the mean ranks differ at all. A small p says that they do.",
-    "Wilcoxon": "The signed-rank test of two algorithms, paired instance by instance. Its effect "
+    "Wilcoxon": "The signed-rank test of two algorithms, paired instance by instance. An instance "
+    "counts by how much more often a run of one beats a run of the other than loses to it. The effect "
     "size runs from −1 to 1.",
+    "win probability": "The chance that a run beats a rival's run on the same instance, where a tie "
+    "counts half. The summary calls it wins.",
     "Holm's correction": "Raises each p to allow for the number of tests. A difference is "
     f"significant if p is then under {ALPHA}.",
     "effective runs": "How many independent runs these are worth, since runs on one instance tend "
@@ -63,6 +66,7 @@ _WRITTEN = {
     "Je": "[Jj]e",
     "Jm": "[Jj]m",
     "rank": "[Rr]anks?",
+    "win probability": "win probability|wins",
 }
 
 

@@ -68,15 +68,14 @@ class Goal:
         return np.where(self.counts(runs) & np.isfinite(objective), objective, np.inf)
 
     def judged_costs(self, runs: Runs) -> Array:
-        """The costs that ranks and tests go by. Where runs stop at a gap, their excess over its J.
+        """The costs that ranks and tests go by.
 
-        How far a run's last step took it under the gap is chance, so all those runs are tied. They
-        are tied at 0, since the mean of any other equal values rounds differently with their count.
+        How far a run's last step took it under the gap at which it stops is chance. So it counts as
+        having just reached that gap.
         """
         if self.stop_gap is None or self.best_known is None:
             return self.costs(runs)
-        stop = self.best_known + self.stop_gap * abs(self.best_known)
-        return np.maximum(self.costs(runs) - stop, 0.0)
+        return np.maximum(self.costs(runs), self.best_known + self.stop_gap * abs(self.best_known))
 
     def succeeded(self, runs: Runs, success_gamma: float) -> Flags:
         """The one criterion behind every `success_rate`."""
@@ -86,28 +85,44 @@ class Goal:
             return runs["feasible"] & (runs["gamma"] <= success_gamma)
         return runs["feasible"]
 
-    def losses(self, runs: Runs, measure: Measure | None = None) -> Array:
-        """A row for each run. Lower is better, and a column only settles ties in those before it.
+    def standing(self, runs: Runs, measure: Measure | None = None) -> Array:
+        """The order of outcomes: for each run a tier, and a value within it. Lower is better.
 
-        The measure comes first. It is at its worst for many outcomes that differ, which the rest
-        tell apart: a failure, then infeasibility, the violation, and how far beyond the measure's
-        cap a run is.
+        0. Runs whose result counts, by the measure. For γ stands J, which has no cap.
+        1. Those of them that miss the target, by J, or the box of the hypervolume, by IGD+.
+        2. Infeasible runs, by their violation.
+        3. Failed runs.
         """
-        measure, counts, costs = measure or self.measure, self.counts(runs), self.judged_costs(runs)
+        measure, counts = measure or self.measure, self.counts(runs)
+        values = beyond = self.judged_costs(runs)
+        within = counts
         if measure == "hypervolume":
-            values, beyond = -runs[measure], runs["igd_plus"]
-        elif measure == "objective":
-            values, beyond = costs, costs
-        else:
-            cap = self.reference if measure == "gamma" else self.target
-            values, beyond = runs[measure], costs if cap is None else np.fmax(costs, cap)
-        infeasible = ~counts & ~runs["failed"]
-        violation = np.where(np.isnan(runs["violation"]), np.inf, runs["violation"])
-        rest = np.where(infeasible, violation, 0.0), np.where(counts, beyond, 0.0)
-        return np.column_stack([values, runs["failed"], infeasible, *rest])
+            values, beyond, within = -runs[measure], runs["igd_plus"], counts & (runs[measure] > 0)
+        elif measure == "penalised_generations":
+            values, within = runs[measure], counts & runs["success"]
+        tiers = np.select([within, counts, ~runs["failed"]], [0, 1, 2], 3)
+        values = np.choose(tiers, [values, beyond, runs["violation"], 0.0])
+        return np.column_stack([tiers, np.where(np.isnan(values), np.inf, values)])
 
     def order(self, runs: Runs, measure: Measure | None = None) -> Indices:
         """Each run's place, from 0 for the best. Equal outcomes share one."""
-        losses = self.losses(runs, measure)
-        losses[np.isnan(losses)] = np.inf
-        return np.unique(losses, axis=0, return_inverse=True)[1].ravel()
+        return np.unique(self.standing(runs, measure), axis=0, return_inverse=True)[1].ravel()
+
+    def losses(self, runs: Runs, measure: Measure | None = None) -> Array:
+        """The same order in a form that has means. A column only settles ties in those before it.
+
+        The measure comes first. It is at its worst for many outcomes that differ, which the rest
+        tell apart: a failure, then infeasibility, the violation, and how far beyond the measure's
+        cap a run is. For γ stands J up to J*, whose means have the same order whoever was best.
+        """
+        measure, counts, costs = measure or self.measure, self.counts(runs), self.judged_costs(runs)
+        values = beyond = costs
+        if measure == "hypervolume":  # IGD+ is scaled, and so rounds as 1 does
+            values, beyond = -runs[measure], 1.0 + runs["igd_plus"]
+        elif measure == "penalised_generations" and self.target is not None:
+            values, beyond = runs[measure], np.maximum(costs, self.target)
+        elif measure == "gamma" and self.reference is not None:
+            values, beyond = np.fmin(costs, self.reference), np.fmax(costs, self.reference)
+        tiers, within = self.standing(runs, measure).T
+        rest = np.where(tiers == 2, within, 0.0), np.where(counts, beyond, 0.0)
+        return np.column_stack([values, tiers == 3, tiers == 2, *rest])

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from orbitbench.campaign.analysis.exact_tests import holm
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.figures.subject import MOST_ROWS, Subject
@@ -59,10 +60,12 @@ def critical_difference(subject: Subject) -> Figure | None:
         return None
     labels = subject.leading(list(table["algorithm"]), MOST_ROWS)
     ranks = table["mean_rank"].to_numpy()[: len(labels)]
+    # The bars speak of every pair, also where a control spares the table most of them.
+    pairs = pairs.assign(significant=holm(pairs["p_value"].to_numpy(float)) < ALPHA)
     bars, links = joins(labels, pairs)
     subject.remarks.append(
-        f"A bar joins algorithms that Wilcoxon tests over {count} instances, with Holm's "
-        f"correction, do not separate at {ALPHA}."
+        f"A bar joins algorithms that Wilcoxon tests across instances, with Holm's correction for all "
+        f"{pairs['p_value'].count()} pairs, do not separate at {ALPHA}."
     )
     if links:
         subject.remarks.append("A dotted line says the same of its dots alone.")

@@ -25,13 +25,15 @@ def ranks(subject: Subject) -> Figure | None:
     left.set_yticks(places, canvas.short_names(labels))
     left.set(xlabel="mean rank (1 is best)", xlim=(0, 1.14 * table["mean_rank"].max()))
     left.invert_yaxis()
-    right.hlines(places, table["low"], table["high"], colours)
-    for place, (label, mean) in enumerate(zip(labels, table[measure.mean], strict=True)):
+    column, ends, title = measure.mean, ["low", "high"], f"mean {measure.title}"
+    if "win_probability" in table:
+        column, title = "win_probability", "win probability"
+        ends = [f"{column}_{end}" for end in ends]
+    right.hlines(places, *(table[end] for end in ends), colours)
+    for place, (label, mean) in enumerate(zip(labels, table[column], strict=True)):
         if np.isfinite(mean):
             right.plot(mean, place, **subject.styles[label] | {"markersize": 7.5})
-        else:
-            right.text(1.0, place, "∞", transform=right.get_yaxis_transform(), va="center")
-    right.set_xlabel(f"mean {measure.title}, with its 95% interval")
+    right.set_xlabel(f"{title}, with its 95% interval")
     right.grid(axis="x", alpha=0.3)
     return figure
 

@@ -1,0 +1,78 @@
+"""Whether the difference between two algorithms would hold on other instances."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+
+from orbitbench.campaign.analysis.duels import Duels
+from orbitbench.campaign.analysis.exact_tests import holm, rank_sum_p, signed_rank_test
+from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
+
+_COLUMNS = (
+    "first second instances wins ties losses median_difference effect_size p_value win_probability"
+)
+
+
+def pairwise_table(
+    results: Results, duels: Duels, means: pd.DataFrame, order: list[str], control: str | None
+) -> pd.DataFrame:
+    """Each pair, on all instances that both have. Wins and a positive effect favour `first`.
+
+    `means` has the measure by instance and algorithm. With a `control`, only the pairs that it is in
+    are corrected for, and can be significant.
+    """
+    rows, places = [], {label: place for place, label in enumerate(results.labels)}
+    values = means.reindex(index=list(results.cases), columns=results.labels).to_numpy(float)
+    for first, second in itertools.combinations(order, 2):
+        a, b = places[first], places[second]
+        both = np.flatnonzero(duels.counts[:, a] * duels.counts[:, b])
+        if len(both) == 0:
+            continue
+        margins = duels.margins[both, a, b]
+        effect, p_value = signed_rank_test(margins)
+        if len(both) < LEAST_INSTANCES:
+            p_value = math.nan
+        elif (duels.counts[both, a] != duels.counts[both, b]).any():
+            p_value = max(p_value, _across_runs(results, duels, both, (first, second), effect))
+        with np.errstate(invalid="ignore"):
+            equal = values[both, a] == values[both, b]
+            difference = np.median(np.where(equal, 0.0, values[both, a] - values[both, b]))
+        counts = (margins > 0).sum(), (margins == 0).sum(), (margins < 0).sum()
+        figures = difference, effect, p_value, 0.5 + margins.mean() / 2
+        rows.append((first, second, len(both), *counts, *figures))
+    table = pd.DataFrame(rows, columns=_COLUMNS.split())
+    asked = (table["first"] == control) | (table["second"] == control) | (control is None)
+    corrected = holm(table["p_value"].where(asked).to_numpy(float))
+    notes = [too_few(count) if count < LEAST_INSTANCES else "" for count in table["instances"]]
+    table = table.assign(p_holm=corrected, significant=corrected < ALPHA, note=notes)
+    tests = int(table["p_holm"].count())
+    scope = "of all pairs" if control is None else f"against {control}"
+    table["win_probability"] = table.pop("win_probability")
+    return table.assign(corrected_for=corrected_for(results, tests, scope))
+
+
+def _across_runs(
+    results: Results, duels: Duels, both: np.ndarray, pair: tuple[str, str], effect: float
+) -> float:
+    """The p of a second test, which unequal numbers of runs must pass too.
+
+    The signed-rank test takes a margin to be as likely as its opposite. But where a bad run is rare,
+    the side with fewer runs mostly has none: it often wins by a little, and seldom loses by much.
+    Shuffling the runs within each instance allows for that.
+    """
+    names = list(results.cases)
+    pools = [duels.pool(names[place], *pair) for place in both]
+    return rank_sum_p(pools) if effect * sum(pool.lead for pool in pools) > 0 else 1.0
+
+
+def corrected_for(results: Results, tests: int, scope: str) -> str:
+    """The tests that Holm's correction allows for, in words."""
+    text = f"{tests} test{'s' * (tests != 1)} {scope}"
+    if results.whole is results:
+        return text
+    return (
+        f"{text}, among the {len(results.labels)} chosen of {len(results.whole.labels)} algorithms"
+    )
