@@ -1,14 +1,17 @@
 """Fronts measured against the best that any run found on the same instance."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import moocore
 import numpy as np
 import pandas as pd
 
+from orbitbench.campaign.analysis.front_box import Box
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.store.records import KEY
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.goal import Goal
 from orbitbench.core.search.fronts import ratio_of_differences
 
 # Beyond the reference's worst values, so that its two ends add to the hypervolume.
@@ -107,3 +110,23 @@ def pareto_tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     table["points"], table["reference_size"] = [len(front) for front in fronts], sizes
     table["failed"] = results.runs["failed"]
     return table[~unknown], pd.DataFrame(references, columns=["instance", "size", "front"])
+
+
+def judged_fronts(
+    fronts: Sequence[Array], goal: Goal, tolerance: float
+) -> tuple[Array, Array, float]:
+    """Hypervolume and IGD+ of just these fronts, and the slack within which either is tied."""
+    volumes, behind = np.zeros(len(fronts)), np.zeros(len(fronts))
+    if not (rows := [row for row, front in enumerate(fronts) if len(front)]):
+        return volumes, behind, 0.0
+    found = np.concatenate([fronts[row] for row in rows])
+    best = np.array(goal.reference_front) if goal.reference_front else non_dominated(found)
+    box = around = Box.around(best, found, tolerance)
+    if goal.reference_point is not None:
+        ideal = None if goal.ideal_point is None else np.array(goal.ideal_point)
+        box = Box.fixed(np.array(goal.reference_point), ideal)
+    for row in rows:
+        volumes[row] = box.hypervolume(fronts[row])
+        if volumes[row] == 0.0:
+            behind[row] = moocore.igd_plus(around.scale(fronts[row]), ref=around.scale(best))
+    return volumes, behind, box.slack(found, tolerance)
