@@ -11,13 +11,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from records import adopt
 
-from orbitbench.campaign import InputError, report, score
+from orbitbench.campaign import InputError, merge, report, score
 from orbitbench.campaign.analysis import anytime
-from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.campaign.inputs.best_known import with_best_known
 from orbitbench.campaign.inputs.files import plain_name, published_folder
@@ -25,7 +26,7 @@ from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.reporting.canvas import is_our_picture
 from orbitbench.campaign.store.folder import INSTANCES, PUBLISHED_RUNS, Store
 from orbitbench.campaign.store.manifest import MANIFEST
-from orbitbench.campaign.store.tables import is_our_table
+from orbitbench.campaign.store.tables import is_our_table, write_tables
 from orbitbench.campaign.store.writing import is_replaceable, require_replaceable, write_atomically
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
@@ -77,11 +78,7 @@ def files_of(folder: Path, scored: bool) -> dict[Path, bytes]:
     with tempfile.TemporaryDirectory() as scratch:
         store, copy = Store(folder), Path(scratch)
         shutil.copytree(folder / "runs", copy / "runs")
-        family = family_of(store.campaign.problem)
-        rows = [with_best_known(family, case.row) for case in store.cases.values()]
-        store = Store.write(
-            copy, store.manifest, [case_of(store.campaign, family, r) for r in rows]
-        )
+        store = _with_records(store, copy)
         if scored:
             score(copy)
             report(copy)
@@ -127,6 +124,41 @@ def publish(folder: Path, root: Path, scored: bool = True) -> Path:
     return target
 
 
+def score_again(target: Path) -> None:
+    """A published campaign, with today's analysis. What needs the columns that it left out stays."""
+    with tempfile.TemporaryDirectory() as scratch:
+        store = Store(merge(target, Path(scratch, "again")).folder)
+        if len(store.goal.objectives) > 1:  # a lower best known value would need the whole traces
+            store = _with_records(store, store.folder)
+            published = Store(target)
+            Store.write(target, published.manifest, list(store.cases.values()))
+            (target / "runs").rmdir()
+        for name, table in score(store.folder).tables.items():
+            if (path := target / "scores" / f"{name}.parquet").exists():
+                tables = {name: _with_front_measures(name, table, pd.read_parquet(path))}
+                write_tables(Path(scratch), tables, store.total)
+                shutil.copy(Path(scratch, "scores", path.name), path)
+        report(store.folder)
+        for name in "ranks", "by_instance", "critical_difference":
+            if (drawn := store.folder / "figures" / f"{name}.png").exists():
+                shutil.copy(drawn, target / "figures")
+
+
+def _with_front_measures(name: str, new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
+    if name == "notes":
+        return new[new["topic"] != "published"]
+    if name == "success":
+        return old if set(old["criterion"]) > set(new["criterion"]) else new
+    keys, lost = new.filter(CELL).columns.tolist(), old.columns.difference(new.columns, sort=False)
+    return new.merge(old[[*keys, *lost]], on=keys) if len(lost) else new
+
+
+def _with_records(store: Store, folder: Path) -> Store:
+    family = family_of(store.campaign.problem)
+    rows = [with_best_known(family, case.row) for case in store.cases.values()]
+    return Store.write(folder, store.manifest, [case_of(store.campaign, family, r) for r in rows])
+
+
 def _test_of(path: Path) -> Callable[[bytes], bool]:
     """Whether the content of that file is what a publication writes."""
     if path.suffix == ".png":
@@ -139,8 +171,12 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="published under its campaign's name")
     parser.add_argument("--to", type=Path, default=published_folder(), help="to try it elsewhere")
     parser.add_argument("--unscored", action="store_true", help="leave out tables and figures")
+    parser.add_argument("--again", action="store_true", help="score a published folder again")
     given = parser.parse_args()
     try:
-        print("Wrote", publish(given.folder, given.to, not given.unscored))
+        if given.again:
+            score_again(given.folder)
+        else:
+            print("Wrote", publish(given.folder, given.to, not given.unscored))
     except InputError as error:
         raise SystemExit(f"error: {error}") from None

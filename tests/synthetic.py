@@ -15,7 +15,9 @@ from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.spec import RunKey
 
 FAILED = "failed"
-PENALISED = Goal(reference=3.0, baseline=2.6, penalised=True, front_names=("fuel", "time"))
+PENALISED = Goal(
+    unit="J", reference=3.0, baseline=2.6, penalised=True, front_names=("fuel", "time")
+)
 WITH_REFERENCE, PLAIN, WITH_TARGET = Goal(reference=3.0), Goal(), Goal(target=1.0)
 TWO = Goal(("fuel", "time"))
 

@@ -20,11 +20,12 @@ class Duels:
 
     def __init__(self, results: Results, runs: pd.DataFrame, measure: Measure) -> None:
         self._results, self._tolerance = results, results.campaign.scores.tie_tolerance
+        self.names, self.labels = list(results.cases), results.labels
         self.cells: dict[tuple[str, str], np.ndarray] = runs.groupby(CELL, sort=False).indices
-        self._instances = pd.Index(list(results.cases)).get_indexer(runs["instance"])
-        self._labels = pd.Index(results.labels).get_indexer(runs["algorithm"])
+        self._instances = pd.Index(self.names).get_indexer(runs["instance"])
+        self._entries = pd.Index(results.labels).get_indexer(runs["algorithm"])
         self.counts = np.zeros((len(results.cases), len(results.labels)), np.int64)  # of runs
-        np.add.at(self.counts, (self._instances, self._labels), 1)
+        np.add.at(self.counts, (self._instances, self._entries), 1)
         self.pool = functools.cache(self._pool)
         self._of_fronts = measure == "hypervolume"
         if self._of_fronts:  # they are measured anew for each pair
@@ -38,7 +39,8 @@ class Duels:
         rows = np.concatenate([self.cells[name, first], self.cells[name, second]])
         low, high = self._spans_of_fronts(name, rows) if self._of_fronts else self._spans[:, rows]
         beaten = len(rows) - np.searchsorted(np.sort(low), high, "right")
-        return Pool(beaten - np.searchsorted(np.sort(high), low), len(self.cells[name, first]))
+        scores = np.asarray(beaten - np.searchsorted(np.sort(high), low))
+        return Pool(scores, len(self.cells[name, first]))
 
     def _spans_of_fronts(self, name: str, rows: np.ndarray) -> np.ndarray:
         goal, fronts = self._results.cases[name].goal, [self._fronts[row] for row in rows]
@@ -60,18 +62,21 @@ class Duels:
     def _wins(self) -> np.ndarray:
         """Against each rival, on all instances at once: their spans lie one after the other."""
         (low, high), (instances, labels) = self._spans, self.counts.shape
-        cells, wins = self._instances * labels + self._labels, np.empty((instances, labels, labels))
+        cells, wins = (
+            self._instances * labels + self._entries,
+            np.empty((instances, labels, labels)),
+        )
         for rival in range(labels):
             ends = np.cumsum(self.counts[:, rival])[self._instances]
-            beaten = ends - np.searchsorted(np.sort(low[self._labels == rival]), high, "right")
+            beaten = ends - np.searchsorted(np.sort(low[self._entries == rival]), high, "right")
             wins[..., rival] = np.bincount(cells, beaten, self.counts.size).reshape(instances, -1)
         return wins
 
     def _wins_of_fronts(self) -> np.ndarray:
         """Only the excess of one over the other is right."""
-        labels = self._results.labels
+        labels = self.labels
         wins = np.zeros((len(self.counts), len(labels), len(labels)))
-        for place, name in enumerate(self._results.cases):
+        for place, name in enumerate(self.names):
             for a, b in itertools.combinations(np.flatnonzero(self.counts[place]), 2):
                 wins[place, a, b] = self.pool(name, labels[a], labels[b]).lead
         return wins

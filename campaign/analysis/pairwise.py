@@ -32,11 +32,7 @@ def pairwise_table(
         if len(both) == 0:
             continue
         margins = duels.margins[both, a, b]
-        effect, p_value = signed_rank_test(margins)
-        if len(both) < LEAST_INSTANCES:
-            p_value = math.nan
-        elif (duels.counts[both, a] != duels.counts[both, b]).any():
-            p_value = max(p_value, _across_runs(results, duels, both, (first, second), effect))
+        effect, p_value = pair_test(duels, both, a, b)
         with np.errstate(invalid="ignore"):
             equal = values[both, a] == values[both, b]
             difference = np.median(np.where(equal, 0.0, values[both, a] - values[both, b]))
@@ -54,18 +50,22 @@ def pairwise_table(
     return table.assign(corrected_for=corrected_for(results, tests, scope))
 
 
-def _across_runs(
-    results: Results, duels: Duels, both: np.ndarray, pair: tuple[str, str], effect: float
-) -> float:
-    """The p of a second test, which unequal numbers of runs must pass too.
+def pair_test(duels: Duels, instances: np.ndarray, a: int, b: int) -> tuple[float, float]:
+    """The effect size and the p of two algorithms. They and the instances are given by their places.
 
-    The signed-rank test takes a margin to be as likely as its opposite. But where a bad run is rare,
-    the side with fewer runs mostly has none: it often wins by a little, and seldom loses by much.
-    Shuffling the runs within each instance allows for that.
+    The signed-rank test takes a margin to be as likely as its opposite, as it is with equal numbers
+    of runs. But where a bad run is rare, the side with fewer runs mostly has none: it often wins by a
+    little, and seldom loses by much. Shuffling the runs within each instance allows for that, so
+    unequal numbers of runs must pass that test too.
     """
-    names = list(results.cases)
-    pools = [duels.pool(names[place], *pair) for place in both]
-    return rank_sum_p(pools) if effect * sum(pool.lead for pool in pools) > 0 else 1.0
+    effect, p_value = signed_rank_test(duels.margins[instances, a, b])
+    if len(instances) < LEAST_INSTANCES:
+        return effect, math.nan
+    if (duels.counts[instances, a] == duels.counts[instances, b]).all():
+        return effect, p_value
+    pools = [duels.pool(duels.names[k], duels.labels[a], duels.labels[b]) for k in instances]
+    agrees = effect * sum(pool.lead for pool in pools) > 0
+    return effect, max(p_value, rank_sum_p(pools)) if agrees else 1.0
 
 
 def corrected_for(results: Results, tests: int, scope: str) -> str:

@@ -174,8 +174,8 @@ def _caption(table: pd.DataFrame, goal: Goal, control: str) -> str:
         parts.append(
             f"{BETTER}, {WORSE} and {ALIKE}: significantly better than the control, {control}, "
             "significantly worse, or neither (two-sided Wilcoxon rank-sum tests at "
-            f"α{_TIED}={_TIED}{ALPHA}, with Holm's correction for {table['corrected_for'].iloc[0]}). The last row "
-            "counts them."
+            f"α{_TIED}={_TIED}{ALPHA}, with Holm's correction for {table['corrected_for'].iloc[0]}). "
+            "The last row counts them."
         )
     if tests and len(goal.objectives) > 1:
         parts.append("A test measures its two algorithms' fronts in a box that no other one moves.")

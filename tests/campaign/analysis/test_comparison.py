@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from orbitbench.campaign.analysis.comparison import comparison_table
-from orbitbench.campaign.analysis.rank_sum import rank_sum_test
+from orbitbench.campaign.analysis.exact_tests import Pool, rank_sum_p
 from orbitbench.campaign.analysis.scoring import analyse_store
-from orbitbench.campaign.analysis.tables import analyse, scored_runs
+from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.store.folder import Store
 from support import RELEASED
 from synthetic import FAILED, PENALISED, PLAIN, TWO, Infeasible, results_of
@@ -23,7 +22,7 @@ NEAR, FAR, FARTHER = [[1.0, 2.0], [2.0, 1.0]], [[5.0, 5.0]], [[7.0, 7.0]]
 
 def compared(outcomes, goal=PLAIN, control="c"):
     results = results_of(outcomes, goal)
-    return comparison_table(results, scored_runs(results)[0], control)
+    return analyse(results, control).tables["comparison"]
 
 
 def marks(table):
@@ -88,17 +87,29 @@ def test_equal_means_share_the_bold_and_a_missing_control_gives_no_test():
     assert (marks(table), table["best"].all()) == ("≈..", True)
 
 
+def pool_of(first, second):
+    values = np.concatenate([first, second])
+    return Pool(np.sign(values - values[:, None]).sum(axis=1).astype(int), len(first))
+
+
+def every_lead(pool):
+    return np.array([sum(sample) for sample in itertools.combinations(pool.scores, pool.first)])
+
+
 def test_p_values_are_those_of_counting_every_sample_and_of_scipy():
     rng = np.random.default_rng(0)
-    for size, other in rng.integers(1, 7, (40, 2)):
-        values = rng.integers(0, 5, size + other)
-        ranks = stats.rankdata(values) - (size + other + 1) / 2
-        sums = np.abs([sum(sample) for sample in itertools.combinations(ranks, size)])
-        expected = ranks[:size].sum(), np.mean(sums >= sums[0])
-        assert rank_sum_test(values[:size], values[size:]) == pytest.approx(expected)
-    for method, values in ("exact", rng.random((2, 25))), ("asymptotic", rng.poisson(2, (2, 26))):
-        expected = stats.mannwhitneyu(*values, method=method).pvalue
-        assert rank_sum_test(*values)[1] == pytest.approx(expected)
+    for sizes in rng.integers(1, 6, (40, 2, 2)):
+        one, other = (pool_of(*(rng.integers(0, 5, size) for size in pair)) for pair in sizes)
+        assert rank_sum_p([one]) == pytest.approx(np.mean(abs(every_lead(one)) >= abs(one.lead)))
+        sums = abs(every_lead(one)[:, None] + every_lead(other))
+        assert rank_sum_p([one, other]) == pytest.approx(
+            np.mean(sums >= abs(one.lead + other.lead))
+        )
+    for method, size in ("exact", 25), ("asymptotic", 200):
+        expected = stats.mannwhitneyu(*(values := rng.random((2, size))), method=method).pvalue
+        assert rank_sum_p([pool_of(*values)]) == pytest.approx(expected)
+    rare = pool_of([0, 1, 1], [1] * 10 + [0] * 990)  # far from normal, and still exact
+    assert rank_sum_p([rare]) == pytest.approx(stats.hypergeom.sf(1, 1003, 12, 3))
 
 
 def test_equal_algorithms_seldom_differ():

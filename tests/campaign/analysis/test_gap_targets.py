@@ -21,7 +21,7 @@ GTOP = {"problem": {"family": "gtop"}, "instances": {"names": ["cassini1", "tand
 
 def with_gaps(outcomes, best, thresholds=(0.1, 0.5), **goal):
     """`best` has a value, or None, for each instance."""
-    results = with_best_known(results_of(outcomes, Goal(**goal)), best)
+    results = with_best_known(results_of(outcomes, Goal(unit="J", **goal)), best)
     scores = ScoreSettings(gap_thresholds=list(thresholds))
     return replace(
         results,

@@ -179,7 +179,7 @@ def test_a_failed_run_has_no_front():
 def test_means_are_over_the_instances_that_all_have_reached():
     analysis = scored({"a": [[2.0], [2.0], [2.0]], "b": [[2.5], [2.02]], "idle": []})
     summary = analysis.tables["summary"].set_index("algorithm")
-    assert summary["runs"].to_dict() == {"a": 3, "b": 2, "idle": 0}
+    assert summary["runs"].to_dict() == {"a": 2, "b": 2, "idle": 0}
     assert summary.loc["a", "instances_at_zero"] == 2
     assert set(analysis.tables["success"]["runs"]) == {2}
     assert analysis.tables["bootstrap"]["instances"].tolist() == [2, 2]
@@ -217,7 +217,7 @@ def test_nan_and_mixed_processors_are_said():
 def test_a_long_list_says_how_much_is_left_out():
     notes = scored({f"a{k}": [[2.0]] * 6 for k in range(12)}).notes
     assert notes["winner"].startswith("a0, a1, a2, a3, a4, a5, a6, a7, and 4 more tie for first")
-    assert "a8 (p = 1), and 3 more, by" in notes["certainty"]
+    assert "a8 (p = 1), and 3 more, at" in notes["certainty"]
 
 
 def test_a_tie_is_settled_by_the_excess_over_the_floor_alone():

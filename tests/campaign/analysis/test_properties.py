@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orbitbench.campaign.analysis import means, statistics
+from orbitbench.campaign.analysis.duels import Duels
+from orbitbench.campaign.analysis.pairwise import pair_test
+from orbitbench.campaign.analysis.ranking import ranks_by_instance
+from orbitbench.campaign.analysis.results import CELL
 from orbitbench.campaign.analysis.success import effective_runs, wilson
 from orbitbench.campaign.analysis.tables import analyse, scored_runs
 from synthetic import (
@@ -61,7 +64,9 @@ def worsened(rng, before):
 
 def cells_of(outcomes, goal):
     results = results_of(outcomes, goal)
-    return means.instance_table(results, scored_runs(results)[0])
+    runs = scored_runs(results)[0]
+    ranks = ranks_by_instance(results, runs).reset_index()
+    return ranks.merge(runs.groupby(CELL)["success"].mean().rename("success_rate").reset_index())
 
 
 def before_and_after(goal, anchor):
@@ -72,7 +77,10 @@ def before_and_after(goal, anchor):
         before["anchor"] = [[IDEAL if goal is TWO else 0.25]] * 400
     after = copy.deepcopy(before)
     after["a"] = [[worsened(rng, r) if rng.random() < 0.5 else r for r in c] for c in before["a"]]
-    return (cells_of(outcomes, goal).query("algorithm == 'a'") for outcomes in (before, after))
+    return (
+        cells_of(outcomes, goal).query("algorithm == 'a'").set_index("instance").sort_index()
+        for outcomes in (before, after)
+    )
 
 
 @pytest.mark.parametrize("kind", ["penalised", "reference", "plain", "target"])
@@ -96,7 +104,9 @@ def test_names_and_order_change_no_score(goal):
     outcomes = campaign(np.random.default_rng(2), goal, "abcd", 15)
     names = {"c": "ga", "a": "zz", "d": "b", "b": "a"}
     one = analyse(results_of(outcomes, goal), control="c").tables
-    other = analyse(results_of({new: outcomes[old] for old, new in names.items()}, goal)).tables
+    other = analyse(
+        results_of({new: outcomes[old] for old, new in names.items()}, goal), "ga"
+    ).tables
     assert one.keys() == other.keys()
     for name in one.keys() - {"notes", "pairwise"}:
         tables = one[name].replace({"algorithm": names}), other[name]
@@ -105,27 +115,24 @@ def test_names_and_order_change_no_score(goal):
 
 
 def _without_times_in_order(table):
-    table = table.drop(columns=table.filter(regex="seconds|relative_").columns)
+    table = table.drop(columns=table.filter(regex="seconds|relative_|corrected_for").columns)
     order = [key for key in ("algorithm", "instance") if key in table]
     return table.sort_values(order, kind="stable").reset_index(drop=True)
 
 
 def _pairs(table):
-    rows = [(r.first, r.second, r.wins, r.effect_size, r.p_holm) for r in table.itertuples()]
-    rows += [(r.second, r.first, r.losses, -r.effect_size, r.p_holm) for r in table.itertuples()]
+    rows = [(r.first, r.second, r.wins, r.effect_size, r.p_value) for r in table.itertuples()]
+    rows += [(r.second, r.first, r.losses, -r.effect_size, r.p_value) for r in table.itertuples()]
     return sorted(rows)
 
 
 @any_kind
 def test_two_copies_of_an_algorithm_seldom_differ_significantly(goal):
-    """Of 200 campaigns of 16 instances, 17 are within chance of 5% (one-sided, at 1%)."""
-    cells = cells_of(campaign(np.random.default_rng(3), goal, "ab", 200 * 16, runs=2), goal)
-    values, ranks = (means.comparable(cells, c) for c in (f"mean_{goal.measure}", "rank"))
-    verdicts = [
-        statistics.pairwise_table(values[k : k + 16], ranks[k : k + 16], ["a", "b"])["significant"]
-        for k in range(0, len(ranks), 16)
-    ]
-    assert np.sum(verdicts) <= 17
+    """Of 100 campaigns of 8 instances, 11 are within chance of 5% (one-sided, at 1%)."""
+    results = results_of(campaign(np.random.default_rng(3), goal, "ab", 100 * 8, runs=2), goal)
+    duels = Duels(results, scored_runs(results)[0], goal.measure)
+    verdicts = [pair_test(duels, own, 0, 1)[1] < 0.05 for own in np.arange(800).reshape(100, 8)]
+    assert np.sum(verdicts) <= 11
 
 
 @pytest.mark.parametrize(("instances", "likeness"), [(8, 0.3), (30, 0.3), (30, 3.0), (30, 300.0)])

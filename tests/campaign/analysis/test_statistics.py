@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orbitbench.campaign.analysis.statistics import holm, sample_size_table
+from orbitbench.campaign.analysis.exact_tests import holm, signed_rank_test
+from orbitbench.campaign.analysis.statistics import sample_size_table
 from orbitbench.campaign.analysis.success import effective_runs, wilson
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.settings import ScoreSettings
-from synthetic import FAILED, PLAIN, TWO, results_of
+from orbitbench.campaign.reporting.terminal import headline
+from synthetic import FAILED, PLAIN, TWO, change_case, results_of
 
 
 def sweep(instances):
@@ -87,20 +89,29 @@ def gaps(*differences, goal=PLAIN):
     )
 
 
+def margins(*eighths):
+    """On each instance, a run of `a` beats so many more of `b`'s eight than it loses to."""
+    cells = [[1.0] * max(k, 0) + [-1.0] * max(-k, 0) + [0.0] * (8 - abs(k)) for k in eighths]
+    return analyse(
+        results_of({"a": [[0.0] * 8] * len(cells), "b": cells}, replace(PLAIN, unit="s"))
+    )
+
+
 def test_a_mixed_wilcoxon_case_by_hand():
     """The losses have the ranks 1 and 3. Of the 256 sets of ranks, 7 sum to 4 or less."""
-    analysis = gaps(-0.1, 0.2, -0.3, 0.4, 0.5, 0.6, 0.7, 8.0, 0.0)
+    analysis = margins(-1, 2, -3, 4, 5, 6, 7, 8, 0)
     pair = analysis.tables["pairwise"].iloc[0]
     assert pair[["first", "second", "wins", "ties", "losses"]].tolist() == ["a", "b", 6, 1, 2]
     assert pair["p_value"] == pytest.approx(2 * 7 / 256)
     assert pair["effect_size"] == pytest.approx((32 - 4) / 36)
-    assert (pair["median_difference"], pair["significant"]) == (-0.4, False)
+    assert pair["win_probability"] == pytest.approx(0.5 + 28 / 8 / 9 / 2)
+    assert (pair["median_difference"], pair["significant"]) == (-0.5, False)
     assert (
         analysis.notes["winner"] == "a ranks first by objective: mean rank 1.28 on 9 instance(s)."
     )
     assert analysis.notes["certainty"] == (
-        "a is not significantly better than b (p = 0.055), by Wilcoxon tests with Holm's correction "
-        "at 0.05."
+        "a is not significantly better than b (p = 0.055), at 0.05 by Wilcoxon tests with Holm's "
+        "correction for 1 test of all pairs."
     )
     assert "three algorithms" in analysis.tables["ranks"]["note"][0]
 
@@ -114,19 +125,44 @@ def test_six_instances_are_the_fewest_that_can_decide():
     assert gaps(0.0, 0.0, 0.0, 0.0, 1.0, 2.0).tables["pairwise"]["p_value"][0] == 0.5
 
 
-def test_a_failure_is_the_largest_loss_and_a_win_beyond_the_cap_the_smallest():
-    crash = gaps(-1.0, -2.0, 3.0, 4.0, 5.0, FAILED).tables["pairwise"]
-    assert crash["effect_size"][0] == pytest.approx((18 - 3) / 21)
-    outcomes = {"a": [[2.0]] * 5 + [[5.0]], "b": [[2.1], [2.2], [2.3], [2.4], [2.5], [4.0]]}
-    capped = analyse(results_of(outcomes)).tables["pairwise"].iloc[0]
-    assert (capped["losses"], capped["effect_size"]) == (1, pytest.approx((20 - 1) / 21))
+@pytest.mark.parametrize(("count", "method"), [(40, "exact"), (300, "asymptotic")])
+def test_the_signed_rank_test_is_scipys(count, method):
+    values = np.random.default_rng(0).normal(0.2, 1, count)
+    assert signed_rank_test(values)[1] == pytest.approx(
+        stats.wilcoxon(values, method=method).pvalue
+    )
 
 
 def test_a_leader_by_rank_that_the_test_puts_behind_is_said_to_be():
-    """Many narrow wins against fewer wide ones."""
-    certainty = gaps(*np.arange(1, 51) / 1e3, *-np.arange(1.0, 49)).notes["certainty"]
-    assert certainty.startswith("a is not significantly better than b")
-    assert "significantly behind b" in certainty
+    """`b` mostly ends lower, but one wild run spoils its mean."""
+    outcomes = {"a": [[2.0] * 5] * 8, "b": [[1.0] * 4 + [99.0]] * 8}
+    notes = analyse(results_of(outcomes, PLAIN)).notes
+    assert notes["winner"].startswith("a ranks first")
+    assert "significantly behind b" in notes["certainty"]
+    assert "The tests disagree with the ranks: b beats a." in notes["certainty"]
+
+
+def test_no_mean_is_taken_across_units():
+    outcomes = {"a": [[1.0], [2.0]], "b": [[2.0], [1000.0]]}
+    for units, mean in (("kg", "kg"), 1.5), (("kg", "s"), math.nan), ((None, None), math.nan):
+        results = results_of(outcomes, PLAIN)
+        for name, unit in zip(results.cases, units, strict=True):
+            change_case(results, name, goal=replace(PLAIN, unit=unit))
+        tables = analyse(results).tables
+        means = [tables[name]["mean_objective"][0] for name in ("summary", "bootstrap")]
+        assert means == pytest.approx([mean] * 2, nan_ok=True)
+        assert tables["pairwise"]["median_difference"].isna()[0] == math.isnan(mean)
+        assert tables["bootstrap"]["win_probability"].tolist() == [1, 0]
+        assert ("mean J" in headline(tables["summary"], PLAIN)) == (mean == 1.5)
+
+
+def test_the_summary_counts_the_runs_that_its_means_use_and_a_pair_uses_all_that_it_has():
+    outcomes = {"mine": [[2.0] * 2], "a": [[2.1] * 3] * 7, "b": [[2.2, 2.2, FAILED]] * 7}
+    analysis = analyse(results_of(outcomes))
+    counts = analysis.tables["summary"][["instances", "planned", "runs", "failures"]]
+    assert counts.to_numpy().tolist() == [[1, 3, 2, 0], [1, 3, 3, 0], [1, 3, 2, 1]]
+    assert analysis.tables["pairwise"]["instances"].tolist() == [1, 1, 7]
+    assert "The numbers of runs differ" in analysis.notes["certainty"]
 
 
 def test_a_mixed_friedman_case_by_hand():
@@ -184,7 +220,7 @@ def test_friedmans_test_allows_for_an_instance_of_ties():
     assert (ties["ranks"]["friedman_statistic"][0], ties["pairwise"]["effect_size"][0]) == (0, 0)
 
 
-def test_where_both_have_failures_fewer_is_the_smallest_win():
+def test_where_both_have_failures_fewer_is_the_smaller_win():
     outcomes = {
         "b": [[FAILED, FAILED], [0.0, 0.0]],
         "a": [[FAILED, 1.0], [0.5, 0.5]],
@@ -200,10 +236,11 @@ def test_where_both_have_failures_fewer_is_the_smallest_win():
 
 def test_the_bootstrap_needs_two_instances_and_finite_means():
     outcomes = {"a": [[1.0], [2.0]], "b": [[1.0], [FAILED]]}
-    table = analyse(results_of(outcomes, PLAIN)).tables["bootstrap"]
-    assert table.iloc[0].tolist() == ["a", 1.5, 1, 2, 2]
+    goal = replace(PLAIN, unit="s")
+    table = analyse(results_of(outcomes, goal)).tables["bootstrap"]
+    assert table.iloc[0, :5].tolist() == ["a", 1.5, 1, 2, 2]
     assert table.loc[1, ["low", "high"]].isna().all()
-    assert gaps(1.0, 1.0, 7.0).tables["bootstrap"]["mean_objective"].tolist() == [0, 3]
+    assert gaps(1.0, 1.0, 7.0, goal=goal).tables["bootstrap"]["mean_objective"].tolist() == [0, 3]
 
 
 def test_the_table_of_sample_sizes_is_the_textbooks():

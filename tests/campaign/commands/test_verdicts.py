@@ -5,9 +5,10 @@ import shutil
 
 import pandas as pd
 import pytest
+from scipy import stats
 
-from orbitbench.campaign import export, report, run, verify
-from support import DATA, RELEASED, stored
+from orbitbench.campaign import export, merge, report, run, score, verify
+from support import DATA, RELEASED, stored, stored_here
 
 CASES = DATA / "verdicts"
 
@@ -56,3 +57,46 @@ def test_a_campaign_of_the_earlier_rules_says_so_until_all_is_redone(tmp_path, c
     run(*place, workers=1, redo=["ga", "pso"])
     assert "earlier rules" not in capsys.readouterr().err
     assert stored(place[1])["feasible"].all()
+
+
+def stored_case(name, tmp_path):
+    return stored_here(CASES / "laws" / f"{name}.toml", tmp_path / name)
+
+
+def test_other_units_give_the_same_verdict(tmp_path):
+    km, m = (score(stored_case(f"units-{unit}", tmp_path)) for unit in ("km", "m"))
+    assert km.notes == m.notes
+    assert m.tables["pairwise"]["p_value"][0] == pytest.approx(stats.binomtest(10, 30).pvalue)
+
+
+def test_rounding_is_a_tie_unless_the_tolerance_says_otherwise(tmp_path):
+    folder = stored_case("rounding", tmp_path)
+    assert score(folder).tables["pairwise"][["ties", "p_value"]].values.tolist() == [[10, 1]]
+    file = shutil.copytree(CASES / "laws", tmp_path / "laws") / "rounding.toml"
+    file.write_text(file.read_text() + "scores = { tie_tolerance = 0 }\n")
+    assert score(stored_here(file, folder)).tables["pairwise"]["wins"][0] == 10
+
+
+def test_fewer_runs_of_one_algorithm_are_no_better(tmp_path):
+    scores = merge([stored_case(f"{n}-runs", tmp_path) for n in ("few", "many")], tmp_path / "both")
+    assert scores.tables["pairwise"]["p_value"][0] > 0.05
+    assert "The numbers of runs differ" in " ".join(scores.notes)
+
+
+def test_a_third_front_reverses_no_verdict(tmp_path):
+    for name in "pair", "third-party":
+        scores = score(stored_case(f"fronts-{name}", tmp_path))
+        pairs = scores.tables["pairwise"].query("significant")
+        ahead = pairs["effect_size"] > 0
+        won = pairs["first"].where(ahead, pairs["second"]) + pairs["second"].where(
+            ahead, pairs["first"]
+        )
+        assert "f[shape=knee]f[shape=ends]" in set(won)
+    assert "The tests disagree with the ranks" in " ".join(scores.notes)
+
+
+def test_an_export_of_some_algorithms_says_what_its_p_is_corrected_for(tmp_path):
+    export(stored_case("only", tmp_path), "latex", tmp_path / "tex", only=["a", "b"])
+    for name in "pairwise", "comparison":
+        text = " ".join((tmp_path / "tex" / f"{name}.tex").read_text().split())
+        assert "among the 2 chosen of 6 algorithms" in text
