@@ -100,7 +100,7 @@ def _snapshots(tally: Tally) -> dict[str, Any]:
     return {
         "snapshot_evaluations": snapshot_counts(tally.evaluations),
         "snapshot_sizes": [len(front) for front in fronts],
-        "snapshot_points": np.concatenate([np.empty((0, 2)), *fronts]),
+        "snapshot_points": np.concatenate([np.empty((0, tally.front.objectives)), *fronts]),
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.case import Row
+from orbitbench.core.search.fronts import ARCHIVE_POINTS, non_dominated_rows
 from orbitbench.core.search.tally import SNAPSHOT_POINTS, snapshot_counts
 from orbitbench.jobs.single_run import FRONT_POINTS, SNAPSHOT_COLUMNS
 
@@ -30,28 +31,38 @@ def snapshot_faults(run: Row) -> Iterator[str]:
         yield "the columns of its snapshots differ in length"
     elif not all(0 <= n <= min(c, SNAPSHOT_POINTS) for n, c in zip(sizes, counts, strict=True)):
         yield "a snapshot has more points than it can"
+    elif len(widths := {len(point) for point in [*points, *run["front"]]}) > 1 or widths & {0, 1}:
+        yield "the points of its snapshots and its front lack objectives"
     else:
-        fronts = np.split(_pairs(points), np.cumsum(sizes, dtype=int))[:-1]
-        stages = [(front, SNAPSHOT_POINTS) for front in fronts]
-        stages.append((_pairs(run["front"]), FRONT_POINTS))
-        for count, ((front, _), later) in zip(counts, itertools.pairwise(stages), strict=True):
-            if not (np.isfinite(front).all() and np.all(np.diff(front, axis=0) * [1, -1] > 0.0)):
+        width = max(widths, default=2)
+        earlier, last = (np.array(p, float).reshape(-1, width) for p in (points, run["front"]))
+        fronts = np.split(earlier, np.cumsum(sizes, dtype=int))[:-1]
+        stages = [(*each, SNAPSHOT_POINTS) for each in zip(counts, fronts, strict=True)]
+        stages.append((run["evaluations"], last, FRONT_POINTS))
+        for (count, front, _), (spent, later, most) in itertools.pairwise(stages):
+            if not _is_front(front):
                 yield f"its snapshot at {count} evaluations is not a front"
-            elif not _may_precede(front, *later):
+            elif not _may_precede(front, later, most, width == 2 or spent <= ARCHIVE_POINTS):
                 yield f"its snapshot at {count} evaluations is better than the front that follows"
 
 
-def _pairs(points: list[list[float]]) -> Array:
-    return np.array(points, float).reshape(len(points), 2)
+def _is_front(points: Array) -> bool:
+    return len(points) == 0 or bool(
+        np.isfinite(points).all()
+        and np.array_equal(non_dominated_rows(points), np.arange(len(points)))
+    )
 
 
-def _may_precede(earlier: Array, later: Array, most: int) -> bool:
-    """A front of `most` points may have been thinned, and then keeps only its ends for sure."""
+def _may_precede(earlier: Array, later: Array, most: int, exact: bool) -> bool:
+    """A front of `most` points may have been thinned, and then keeps only its ends for sure.
+
+    An archive that is not `exact` may also have forgotten what dominates a later point.
+    """
     if len(earlier) == 0 or len(later) == 0:
         return len(earlier) == 0
     old = earlier[:, np.newaxis]
-    if ((old <= later).all(axis=2) & (old < later).any(axis=2)).any():
+    if exact and ((old <= later).all(axis=2) & (old < later).any(axis=2)).any():
         return False
-    if len(later) >= most:
+    if len(later) >= most or not exact:
         return bool((later.min(axis=0) <= earlier.min(axis=0)).all())
     return bool((later <= old + _RESOLUTION * np.ptp(later, axis=0)).all(axis=2).any(axis=1).all())

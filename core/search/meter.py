@@ -55,7 +55,10 @@ class Meter:
         self.feasible_first = version >= 2 and not problem.penalised
         self.self_correcting = problem.self_correcting
         self.tally = Tally(
-            self.dimension if self.objectives == 2 else None, problem.target, self.feasible_first
+            self.dimension if self.objectives > 1 else None,
+            problem.target,
+            self.feasible_first,
+            self.objectives,
         )
         self.target, self.structure = problem.target, problem.structure
 
@@ -196,12 +199,13 @@ def _count_undefined(objectives: Array, violation: Array, minus_infinity: bool) 
     """Individuals with a NaN among their values or, if asked, an objective of −∞."""
     count, void = 0, -np.inf if minus_infinity else np.nan  # which equals nothing
     for k in range(len(violation)):
+        undefined = math.isnan(violation[k])
         if objectives.ndim == 1:
-            first = second = objectives[k]
+            undefined |= math.isnan(objectives[k]) | (objectives[k] == void)
         else:
-            first, second = objectives[k, 0], objectives[k, 1]
-        nan = math.isnan(violation[k]) | math.isnan(first) | math.isnan(second)
-        count += nan | (first == void) | (second == void)
+            for j in range(objectives.shape[1]):
+                undefined |= math.isnan(objectives[k, j]) | (objectives[k, j] == void)
+        count += undefined
     return count
 
 

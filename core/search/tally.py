@@ -11,7 +11,7 @@ from orbitbench.core.search.fronts import Front, thin
 # The trace keeps the last improvement in each fiftieth of a decade of evaluations.
 _TRACE_SLOTS_A_DECADE = 50
 _TRACE_SLOTS = 19 * _TRACE_SLOTS_A_DECADE
-# With two objectives, the front is noted after this many evaluations, and after each doubling.
+# With several objectives, the front is noted after this many evaluations, and after each doubling.
 _FIRST_SNAPSHOT = 16
 SNAPSHOT_POINTS = 33  # thinning halves gaps, so 2ᵏ + 1 points lie evenly
 
@@ -28,7 +28,11 @@ class Tally:
     """
 
     def __init__(
-        self, front_dimension: int | None, target: float | None, feasible_first: bool
+        self,
+        front_dimension: int | None,
+        target: float | None,
+        feasible_first: bool,
+        objectives: int = 1,
     ) -> None:
         self._feasible_first = feasible_first
         self._record = math.inf  # the end of the trace
@@ -40,7 +44,7 @@ class Tally:
         self.objective = math.inf
         self.violation = math.inf
         self.x: Array | None = None
-        self.front = Front(front_dimension)
+        self.front = Front(front_dimension, max(objectives, 2))  # a trade-off is a pair
         self._trace_evaluations = np.zeros(_TRACE_SLOTS, np.int64)
         self._trace_objective = np.zeros(_TRACE_SLOTS)
         self._snapshots: list[Array] = []
@@ -53,29 +57,29 @@ class Tally:
 
     @property
     def snapshots(self) -> list[Array]:
-        """The thinned front of two objectives, as it was at each of `snapshot_counts`."""
+        """The thinned front of several objectives, as it was at each of `snapshot_counts`."""
         idle = snapshot_counts(self.evaluations)[len(self._snapshots) :]  # spent on no point
         return self._snapshots + [_thinned(self.front) for _ in idle]
 
     def add(self, population: Array, result: Evaluation, price: int) -> None:
         if result.objectives.ndim == 1:
             self._add_costs(population, result, price)
+            if result.tradeoff is not None:
+                self.front.add(result.tradeoff, result.violation, population)
         else:
-            self._take_snapshots(population, result, price)
-        pairs = result.objectives if result.objectives.ndim == 2 else result.tradeoff
-        if pairs is not None:
-            self.front.add(pairs, result.violation, population)
+            self._add_points(population, result, price)
         self.evaluations += price * len(population)
 
-    def _take_snapshots(self, population: Array, result: Evaluation, price: int) -> None:
-        """A count may fall inside a population, of which only the rows before it are known then."""
-        end = self.evaluations + price * len(population)
+    def _add_points(self, population: Array, result: Evaluation, price: int) -> None:
+        """A snapshot may fall inside a population, and knows only the rows before it."""
+        parts = result.objectives, result.violation, population
+        end, added = self.evaluations + price * len(population), 0
         while (count := _FIRST_SNAPSHOT << len(self._snapshots)) < end:
-            then = Front(None)
-            then.points = self.front.points
-            if (rows := (count - self.evaluations) // price) > 0:
-                then.add(result.objectives[:rows], result.violation[:rows], population)
-            self._snapshots.append(_thinned(then))
+            if (rows := (count - self.evaluations) // price) > added:
+                self.front.add(*(part[added:rows] for part in parts))
+                added = rows
+            self._snapshots.append(_thinned(self.front))
+        self.front.add(*([part[added:] for part in parts] if added else parts))
 
     def _add_costs(self, population: Array, result: Evaluation, price: int) -> None:
         costs = result.objectives
