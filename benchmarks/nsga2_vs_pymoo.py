@@ -10,7 +10,7 @@ import numpy as np
 from common import instance_of, print_hardware, spec_of
 from scipy.stats import mannwhitneyu
 
-from orbitbench.campaign.analysis.pareto import Reference, non_dominated
+from orbitbench.campaign.analysis.pareto import Reference
 from orbitbench.core.problems.transfer import Transfer
 from orbitbench.jobs.single_run import execute
 
@@ -33,7 +33,7 @@ def main() -> None:
             )
             records[rival] = list(map(execute, specs))
         fronts = [record["front"] for group in records.values() for record in group]
-        reference = Reference(non_dominated(np.concatenate(fronts)))
+        reference = Reference(np.concatenate(fronts))
         volumes = {
             k: [reference.measure(r["front"]).hypervolume for r in v] for k, v in records.items()
         }

@@ -67,17 +67,15 @@ def hypervolume_by_instance(subject: Subject) -> Figure | None:
 
 
 def _with_snapshots(subject: Subject) -> list[str]:
-    if len(subject.results.objectives) != 2 or not len(subject.results.finished):
+    if len(subject.results.objectives) < 2 or not len(subject.results.finished):
         return []
     return subject.labels_with("snapshot_sizes", _SNAPSHOTS)
 
 
 def _draw_hypervolume(subject: Subject, axes: Any, labels: list[str], names: list[str]) -> None:
-    analysis = subject.analysis
-    runs = analysis.runs[analysis.runs["instance"].isin(names)]
-    curves = hypervolume_curves(
-        subject.results, runs[runs["algorithm"].isin(labels)], analysis.tables["reference_fronts"]
-    )
+    runs = subject.analysis.runs
+    runs = runs[runs["instance"].isin(names) & runs["algorithm"].isin(labels)]
+    curves = hypervolume_curves(subject.results, runs)
     for label, curve in curves.iterrows():
         axes.plot(curve.index, curve, linewidth=1.3, **subject.marked(label, len(curve)))
     axes.set(xlabel="evaluations", ylabel="mean hypervolume")

@@ -30,17 +30,19 @@ def fronts(subject: Subject) -> Figure | None:
     figure, panels = canvas.grid_of(len(names), 3, 2.3)
     points, absent = results.arrays("front"), dict.fromkeys(labels, 0)
     quantities = results.goal.front or ("f1", "f2")
+    subject.remark_on(list(quantities[2:]), "Only the first two objectives are drawn, and not")
     for axes, name, title in zip(panels, names, canvas.short_names(names), strict=True):
         reference = in_drawn_units(np.array(references[name]), quantities)
         axes.plot(*reference.T, **REFERENCE, rasterized=len(reference) > 500)
         own = runs[(runs["instance"] == name) & runs["algorithm"].isin(labels)]
         own = own.sort_values(["hypervolume", "igd_plus"], ascending=[True, False])
         for label, rows in own.groupby("algorithm"):
-            front = in_drawn_units(points[rows.index[len(rows) // 2]], quantities)
+            whole = points[rows.index[len(rows) // 2]]
+            front, marks = in_drawn_units(whole, quantities), thin(whole, _MARKS)
             style = subject.styles[label]
             absent[label] += len(front) == 0
             axes.plot(*front.T, ".", color=style["color"], markersize=1.5)
-            axes.plot(*front[thin(front, _MARKS)].T, **canvas.as_dots(style) | {"markersize": 4.2})
+            axes.plot(*front[marks].T, **canvas.as_dots(style) | {"markersize": 4.2})
         set_front_axes(axes, reference, quantities)
         axes.set_title(title)
     subject.remark_on(
@@ -53,15 +55,16 @@ def fronts(subject: Subject) -> Figure | None:
 
 
 def in_drawn_units(front: Array, quantities: Sequence[str]) -> Array:
-    return front / [3600.0 if name == "time_s" else 1.0 for name in quantities]
+    """The first two objectives."""
+    return front[:, :2] / [3600.0 if name == "time_s" else 1.0 for name in quantities[:2]]
 
 
 def set_front_axes(axes: Any, front: Array, quantities: Sequence[str]) -> None:
-    x_title, y_title = (_TITLES.get(name, name) for name in quantities)
+    x_title, y_title = (_TITLES.get(name, name) for name in quantities[:2])
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.locator_params(nbins=4)
     low, high = axes.get_xlim()
     if (lacking := _LEAST_SPAN * abs(high) - (high - low)) > 0.0:
         axes.set_xlim(low - lacking / 2, high + lacking / 2)
-    if 0.0 < 1e3 * front[-1, 1] < front[0, 1]:
+    if 0.0 < 1e3 * front[:, 1].min() < front[:, 1].max():
         canvas.log_axis(axes, "y")
