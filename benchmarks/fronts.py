@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from common import print_hardware
 
-from orbitbench.campaign import run, score
+from orbitbench.campaign import optimise, run, score
 from orbitbench.campaign.analysis.pareto import Reference
 from orbitbench.core import BoxProblem
 from orbitbench.core.fast.jit import Array
@@ -50,6 +50,10 @@ def archiving(objectives: int, population: int, count: int) -> Work:
         return thin(tally.front.points, FRONT_POINTS)
 
     return work
+
+
+def running(count: int) -> Work:
+    return lambda: optimise(slope(), blind, evaluations=count, population=100)
 
 
 def measuring(objectives: int, runs: int) -> Work:
@@ -89,6 +93,7 @@ def main() -> None:
             show(title, functools.partial(archiving, objectives, population), sizes)
         title = f"{objectives} objectives, runs measured"
         show(title, functools.partial(measuring, objectives), (50, 500))
+    show("2 objectives, points in a whole run", running, (10**4, 10**5, 10**6))
     with contextlib.ExitStack() as folders:
         show("2 objectives, runs in `score`", functools.partial(scoring, folders), (50, 500))
 

@@ -51,6 +51,11 @@ class Box:
         """
         low, high = least, _ = _extremes(reference)
         if not (spread := _differ(low, high, tolerance)).all():
+            # A point that is on the front by rounding alone must not stretch the other objectives.
+            low, high = least, _ = _extremes(
+                moocore.filter_dominated(np.where(spread, reference, low))
+            )
+            spread = _differ(low, high, tolerance)
             wide = _extremes(np.concatenate([reference, found]))
             low, high = np.where(spread, (low, high), wide)
             spread |= _differ(low, high, tolerance)

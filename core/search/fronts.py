@@ -73,7 +73,9 @@ class Front:
         waiting = self._waiting[: self._count]
         new, new_x = waiting[:, : self.objectives], waiting[:, self.objectives :]
         if self.objectives == 2:
-            order = np.lexsort((new[:, 1], new[:, 0]))
+            order = new[:, 0].argsort()  # several times faster than a sort that settles ties
+            if ((first := new[order, 0])[1:] == first[:-1]).any():
+                order = np.lexsort((new[:, 1], new[:, 0]))
             points, kept = _merge(self._points, new[order, 0], new[order, 1])
             merged = points, np.concatenate([self._x, new_x[order]]).take(kept, axis=0)
             self._settle(*merged)

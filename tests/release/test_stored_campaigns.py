@@ -42,6 +42,8 @@ CORRECTED = {
     "format-2/own-code": "notes.note",  # more than NaN counts as no value
     "format-2/own-draws": "new.mass",  # a float was drawn as a whole number
     "format-2/own-names": "ert.ert_evaluations notes",  # an input `steps` was taken for a chain's
+    # A spread in the 14th digit was taken for the range of a reference front.
+    "format-2/rendezvous": "pareto.hypervolume instances.mean_hypervolume summary.mean_hypervolume",
 }
 
 

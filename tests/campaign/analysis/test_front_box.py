@@ -60,6 +60,12 @@ def test_rounding_is_not_magnified():
     assert np.ptp(volumes) < 1e-13 < slack < 1e-8
 
 
+@pytest.mark.parametrize("rounding", [-1e-14, 0.0, 1e-14])
+def test_a_point_that_is_non_dominated_by_rounding_does_not_move_the_box(rounding):
+    found = np.array([[2.0, 1.0], [2.0 + rounding, 2.0], [4.0, 5.0]])
+    assert judged_fronts(np.split(found, 3), TWO, 1e-9)[0] == pytest.approx([1.21, 0.935, 0.01])
+
+
 @pytest.mark.parametrize("goal", [TWO, FIXED, FROZEN, replace(TWO, reference_point=(4.0, 1e12))])
 @pytest.mark.parametrize("far", [1.0, 10.0, 1e8])
 def test_the_slack_ties_what_the_tolerance_does_and_not_much_more(goal, far):
