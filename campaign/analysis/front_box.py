@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.goal import Point
+from orbitbench.core.model.goal import Flags, Point
 from orbitbench.core.search.fronts import ratio_of_differences
 
 # Beyond the reference's worst values, so that its ends add to the hypervolume.
@@ -114,5 +114,5 @@ def _extremes(points: Array) -> tuple[Array, Array]:
 
 
 @np.errstate(over="ignore", under="ignore")
-def _differ(low: Array, high: Array, tolerance: float) -> Array:
+def _differ(low: Array, high: Array, tolerance: float) -> Flags:
     return high - low > tolerance * np.maximum(np.abs(low), np.abs(high))

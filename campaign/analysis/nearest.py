@@ -11,6 +11,9 @@ from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.search.fronts import scaled_to_range
 
 _LEAF = 16  # points, at most
+# With more than three objectives a tree rules out little, and an exact search would cost as much as
+# the points are many. It then ends after this many leaves, with a distance that may be too long.
+MOST_LEAVES = 256
 
 
 class RelativeTree:
@@ -37,7 +40,8 @@ class RelativeTree:
 
     def distances(self, front: Array) -> Array:
         """From each point of `front` to the nearest of the tree's."""
-        return _search(np.ascontiguousarray(front), self._points, self._units, *self._bounds)
+        most = MOST_LEAVES if front.shape[1] > 3 else len(self._points)
+        return _search(np.ascontiguousarray(front), most, self._points, self._units, *self._bounds)
 
 
 def _by_node(extreme: np.ufunc, leaves: Array) -> Array:
@@ -49,14 +53,14 @@ def _by_node(extreme: np.ufunc, leaves: Array) -> Array:
 
 @kernel
 def _search(
-    front: Array, points: Array, units: Array, low: Array, high: Array, largest: Array
+    front: Array, most: int, points: Array, units: Array, low: Array, high: Array, largest: Array
 ) -> Array:
     """Depth first, the nearer child first, and past any node that can hold nothing nearer."""
     found, nodes, floors = np.empty(len(front)), np.empty(64, np.int64), np.empty(64)
     for row in range(len(front)):
-        point, best, depth = front[row], np.inf, 1
+        point, best, depth, leaves = front[row], np.inf, 1, 0
         nodes[0], floors[0] = 1, 0.0
-        while depth > 0:
+        while depth > 0 and leaves < most:
             depth -= 1
             node = nodes[depth]
             if floors[depth] >= best:
@@ -65,6 +69,7 @@ def _search(
                 leaf, its_units = points[node - len(points)], units[node - len(points)]
                 for k in range(len(leaf)):
                     best = min(best, _distance(point, leaf, leaf, its_units, k))
+                leaves += 1
                 continue
             left = _distance(point, low, high, largest, 2 * node)
             right = _distance(point, low, high, largest, 2 * node + 1)

@@ -24,6 +24,9 @@ class Front:
     def __init__(self, dimension: int | None, objectives: int = 2) -> None:
         """With a `dimension`, each point keeps its decision vector."""
         self.objectives, self._has_vectors = objectives, dimension is not None
+        self._count = 0
+        self._waiting: Array | None = None  # rows of a point and its vector, `_count` of them used
+        self._merged: tuple[Array, Array] | None = None
         self._settle(np.empty((0, objectives)), np.empty((0, dimension or 0)))
 
     @property
@@ -62,8 +65,7 @@ class Front:
 
     def _settle(self, points: Array, x: Array) -> None:
         self._points, self._x, self._count = points, x, 0
-        self._waiting: Array | None = None  # rows of a point and its vector, `_count` of them used
-        self._merged: tuple[Array, Array] | None = points, x
+        self._waiting, self._merged = None, (points, x)
 
     def _current(self) -> tuple[Array, Array]:
         """The front of the settled and the waiting points, and its vectors."""

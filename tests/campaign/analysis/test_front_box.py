@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 import pytest
 
-from orbitbench.campaign.analysis import pareto
+from orbitbench.campaign.analysis import nearest, pareto
 from orbitbench.campaign.analysis.hypervolume import hypervolume_curves
 from orbitbench.campaign.analysis.pareto import Reference, judged_fronts, pareto_tables
 from synthetic import TWO, results_of
@@ -101,6 +101,17 @@ def test_against_a_large_reference_mconv_is_exact_and_the_means_are_close(
     assert sampled.igd_plus == pytest.approx(whole.igd_plus, rel=0.03)
     every_third = apart.min(axis=0)[best[:, 0].argsort()][1::3]
     assert sampled.mspr == pytest.approx(every_third.mean())
+
+
+@pytest.mark.parametrize("objectives", [3, 10])
+def test_only_beyond_three_objectives_is_the_search_cut_short(objectives, monkeypatch):
+    best = 1.0 + on_a_sphere(1500, objectives)
+    front, tree = best[::50] + 0.2, nearest.RelativeTree(best, best)
+    exact = tree.distances(front)
+    monkeypatch.setattr(nearest, "MOST_LEAVES", 2)
+    assert (tree.distances(front) >= exact).all()
+    assert np.array_equal(tree.distances(front), exact) == (objectives == 3)
+    assert not tree.distances(best).any()
 
 
 @pytest.mark.parametrize(("objectives", "error"), [(3, 1e-12), (5, 1e-12), (6, 0.01), (10, 0.03)])
