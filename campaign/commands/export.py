@@ -81,7 +81,9 @@ def _render(format: str, results: Results, control: str, name: str, table: pd.Da
 def _flat(name: str, table: pd.DataFrame) -> pd.DataFrame:
     if name == "reference_fronts":
         rows = [(row.instance, *point) for row in table.itertuples() for point in row.front]
-        return pd.DataFrame(rows, columns=["instance", "first_objective", "second_objective"])
+        names = ["instance", "first_objective", "second_objective"]
+        names += [f"objective_{k}" for k in range(3, max(map(len, rows), default=0))]
+        return pd.DataFrame(rows, columns=names)
     return table
 
 
