@@ -13,7 +13,7 @@ from orbitbench.core.model.errors import InputError, blamed_on_user, listed, req
 from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.problems.own.family import FamilyFunction, OwnFamily
-from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.algorithm import SEVERAL, Algorithm
 from orbitbench.jobs.own_code import load_code, read_code
 
 _own_families: dict[tuple[str, str], FamilyFunction] = {}
@@ -60,7 +60,7 @@ def known_algorithm(entry: Entry) -> Algorithm | None:
 
 def find_algorithm(name: str, code: Code | None = None) -> Algorithm:
     if code is not None:
-        return Algorithm(load_code(code), objectives=(1, 2))
+        return Algorithm(load_code(code), objectives=(1, *SEVERAL))
     algorithm = ALGORITHMS.get(name) or PEERS.get(name)
     if algorithm is None:
         raise InputError(unknown("algorithm", name, ALGORITHMS | PEERS))

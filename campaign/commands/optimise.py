@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from orbitbench.campaign import display
-from orbitbench.campaign.commands.problem import for_search
+from orbitbench.campaign.commands.problem import for_search, is_own
 from orbitbench.campaign.inputs.families import unprefixed
 from orbitbench.campaign.inputs.settings import BudgetSettings
 from orbitbench.campaign.inputs.validation import check
@@ -20,10 +20,10 @@ from orbitbench.campaign.inputs.values import plain
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices
 from orbitbench.core.model.entries import stable_seed
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, context
 from orbitbench.core.model.family import Settings, fields_of
 from orbitbench.core.model.problem import Budget, Problem
-from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.algorithm import SEVERAL, Algorithm, Occasion
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
 from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
@@ -129,12 +129,17 @@ def optimise(
     budget = settings.over(Budget(*default), len(problem.lower))
     given = {k: plain(v) if isinstance(v, np.generic) else v for k, v in parameters.items()}
     given = unprefixed(given, fields_of(model))
+    given |= chosen.implied(given, Occasion(is_own(problem), population is not None))
     try:  # unlike a campaign, this can hand over any object
         values = model.model_validate(given, strict=True).arguments()
     except ValidationError:
         checked = check(model, plain(given), f"{name}.")
         typed = {key for key, field in fields_of(model).items() if field.annotation is not Any}
         values = checked.arguments() | {key: given[key] for key in given.keys() - typed}
+
+    if chosen.check is not None:
+        with context(name):
+            chosen.check(values)
 
     seeds = stable_seed(seed, "run"), stable_seed(seed, "start")
     with keeping_global_generators():
@@ -155,7 +160,7 @@ def _algorithm(given: Any, problem: Problem) -> tuple[str, Algorithm]:
         name, algorithm = given, find_algorithm(given, code_for(given, Path()))
     elif callable(given):
         name = getattr(given, "__name__", type(given).__name__)
-        algorithm = Algorithm(given, objectives=(1, 2))
+        algorithm = Algorithm(given, objectives=(1, *SEVERAL))
     else:
         raise InputError(f"the algorithm must be a name or a function, not {type(given).__name__}")
     try:

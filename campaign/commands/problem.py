@@ -15,11 +15,13 @@ from pydantic import TypeAdapter, ValidationError
 from orbitbench.campaign.inputs.families import bare_family, live_family, with_settings
 from orbitbench.campaign.inputs.validation import check, describe
 from orbitbench.campaign.inputs.values import plain
+from orbitbench.core import problems
 from orbitbench.core.model.case import NAME, Row, column_of, is_prepared, parts_of, shape_in
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.problem import Evaluation, Problem
 from orbitbench.core.model.reals import as_reals
+from orbitbench.core.problems import own
 from orbitbench.core.problems.own.family import own_budget
 from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import code_for, unknown
@@ -57,6 +59,12 @@ def for_search(given: Problem) -> tuple[Problem, tuple[int, int]]:
     return bare, vars(given)["default_budget"]
 
 
+def is_own(built: Problem) -> bool:
+    """Whether it is not of one of our families."""
+    module = type(built).__module__
+    return not module.startswith(problems.__name__) or module.startswith(own.__name__)
+
+
 def _for_users(built: Problem, budget: tuple[int, int]) -> Problem:
     vars(built).update(
         evaluate=functools.partial(_evaluate, built),
@@ -80,10 +88,7 @@ def _evaluate(built: Problem, population: ArrayLike) -> Evaluation:
     if x.ndim not in (1, 2) or x.shape[-1] != size:
         raise InputError(f"{wanted}, not the shape {x.shape}")
     result = type(built).evaluate(built, np.require(np.atleast_2d(x), requirements="W"))
-    if x.ndim == 2:
-        return result
-    tradeoff = None if result.tradeoff is None else result.tradeoff[0]
-    return Evaluation(result.objectives[0], result.violation[0], tradeoff)
+    return result if x.ndim == 2 else result.first()
 
 
 def _prepared(family: Family, instance: Any) -> Row:

@@ -1,35 +1,76 @@
 """The seam between problems and everything that uses them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.constraints import differences, probes_around
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.reals import as_reals, is_plain
 from orbitbench.core.model.sketch import Sketch
 
+MOST_OBJECTIVES = 10
 
-class Evaluation(NamedTuple):
-    """What a population costs. Every array has a row for each individual."""
 
-    objectives: Array  # shape (count,) for one objective, (count, 2) for two
+class _Costs(NamedTuple):
+    objectives: Array  # shape (count,) for one objective, and (count, objectives) for several
     violation: Array  # zero where the individual is feasible, positive elsewhere
     tradeoff: Array | None = None  # the two quantities that a single objective weighs, if any
+
+
+class Evaluation(_Costs):
+    """What a population costs. Every array has a row for each individual.
+
+    It unpacks into `objectives`, `violation` and `tradeoff`. Beside those, `constraints` has a column
+    for each single constraint, with the equalities first, or is None if the problem gives none.
+    """
+
+    constraints: Array | None = None
+
+    def __new__(
+        cls,
+        objectives: Array,
+        violation: Array,
+        tradeoff: Array | None = None,
+        constraints: Array | None = None,
+    ) -> Self:
+        result = tuple.__new__(cls, (objectives, violation, tradeoff))
+        if constraints is not None:
+            result.constraints = constraints
+        return result
+
+    def first(self) -> "Evaluation":
+        """Of the first individual alone, without the axis of individuals."""
+        parts: Any = (None if part is None else part[0] for part in (*self, self.constraints))
+        return Evaluation(*parts)
+
+    def values(self) -> Array:
+        """The objectives and then the constraints, side by side."""
+        constraints = self.violation if self.constraints is None else self.constraints
+        return np.column_stack([self.objectives, constraints])
 
 
 def in_reals(result: Evaluation) -> Evaluation:
     """In plain arrays, whatever a user's problem has returned. A masked value becomes NaN."""
     objectives, violation, tradeoff = result
-    if is_plain(objectives) and is_plain(violation) and (tradeoff is None or is_plain(tradeoff)):
+    constraints = getattr(result, "constraints", None)
+    if (
+        is_plain(objectives)
+        and is_plain(violation)
+        and (tradeoff is None or is_plain(tradeoff))
+        and (constraints is None or is_plain(constraints))
+    ):
         return result
     return Evaluation(
         as_reals(objectives, "the problem's objectives"),
         as_reals(violation, "the problem's violations"),
         None if tradeoff is None else as_reals(tradeoff, "the problem's trade-offs"),
+        None if constraints is None else as_reals(constraints, "the problem's constraints"),
     )
 
 
@@ -38,11 +79,13 @@ def nan_as_inf(result: Evaluation) -> Evaluation:
 
     No value is NaN, a masked one, or an objective of −∞, from which no score could be measured.
     """
-    objectives, violation, tradeoff = in_reals(result)
+    objectives, violation, tradeoff = result = in_reals(result)
+    constraints = result.constraints
     return Evaluation(
         np.where(objectives > -np.inf, objectives, np.inf),
         np.where(np.isnan(violation), np.inf, violation),
         tradeoff,
+        None if constraints is None else np.where(np.isnan(constraints), np.inf, constraints),
     )
 
 
@@ -93,7 +136,13 @@ class Problem(ABC):
     objectives: int = 1
     penalised: bool = False  # its one objective holds the violation already, as a penalty
     self_correcting: bool = False  # its objective has penalties that lead to feasible points
+    equalities: int = 0  # the first so many of its constraints must be zero
+    tolerance: float | Array = 0.0  # within which a constraint is met. Its violation allows for it
+    integers: Sequence[int] = ()  # the variables that are whole numbers, as their bounds are
+    noisy: bool = False  # its cost draws random numbers
     gradient_cost: int | None = None  # evaluations charged for `slope`, where it is offered
+    exact_jacobian: bool = False  # it has a `jacobian` of its own, at the same price
+    best_known: float | None = None  # the lowest feasible objective on record
     reference_objective: float | None = None  # how a family that is one function states J*
     target: float | None = None  # an objective under this is a success
     stops_at_target: bool = False
@@ -111,7 +160,36 @@ class Problem(ABC):
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Individuals from the starting distribution, which is uniform unless overridden."""
         lower, upper = as_reals(self.lower, "the bounds"), as_reals(self.upper, "the bounds")
-        return uniform_population(rng, lower, upper, count)
+        population = uniform_population(rng, lower, upper, count)
+        for k in self.integers:  # rounding would give its two ends half the chance of the others
+            population[:, k] = rng.integers(int(lower[k]), int(upper[k]), count, endpoint=True)
+        return population
+
+    def rounded(self, x: Array) -> Array:
+        """A vector or a population, with the nearest whole numbers for its integer variables."""
+        if len(self.integers):
+            x, places = x.copy(order="K"), list(self.integers)
+            x[..., places] = np.rint(x[..., places]) + 0.0
+        return x
+
+    def evaluate_all(self, population: Array) -> Evaluation:
+        """With `constraints` in any case. See `with_constraints`."""
+        return self.with_constraints(in_reals(self.evaluate(population)))
+
+    def with_constraints(self, result: Evaluation) -> Evaluation:
+        """If it has no single ones, the violation is the one, unless the objective holds that."""
+        if result.constraints is not None:
+            return result
+        return Evaluation(*result, result.violation[:, np.newaxis][:, : int(not self.penalised)])
+
+    def jacobian(self, x: ArrayLike) -> Array:
+        """At one vector, a row of derivatives for each objective and then each constraint.
+
+        Unless it is overridden, by forward differences, with zeros for fixed and integer variables.
+        """
+        vector = as_reals(x, "the variables")
+        points, free, steps = probes_around(vector, self.lower, self.upper, self.integers)
+        return differences(self.evaluate_all(points).values(), free, steps, len(vector))
 
     def starting_population(self, rng: np.random.Generator, count: int) -> Array:
         """What every algorithm begins with, which may hold points that are never drawn again."""
@@ -132,13 +210,17 @@ class Problem(ABC):
             raise InputError(
                 "the bounds must be two finite lists of one length, with lower ≤ upper"
             )
-        if self.objectives not in (1, 2):
-            raise InputError(f"a problem has 1 or 2 objectives, not {self.objectives!r}")
-
-        if self.reference_objective is not None:
-            reference = as_reals(self.reference_objective, "reference objectives")
-            if reference.size != 1 or not np.isfinite(reference).all():
-                raise InputError(f"reference_objective must be one finite number, not {reference}")
+        if self.objectives not in range(1, MOST_OBJECTIVES + 1):
+            raise InputError(
+                f"a problem has 1 to {MOST_OBJECTIVES} objectives, not {self.objectives!r}"
+            )
+        for name in "reference_objective", "best_known":
+            if (given := getattr(self, name)) is not None:
+                value = as_reals(given, f"the values of {name}")
+                if value.size != 1 or not np.isfinite(value).all():
+                    raise InputError(f"{name} must be one finite number, not {value}")
+        if self.noisy and (self.objectives > 1 or self.target is not None):
+            raise InputError("a noisy problem must have one objective, and no target")
 
     def figures(self, x: Array) -> dict[str, Any]:
         """The family's run columns for one decision vector."""

@@ -2,14 +2,16 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from orbitbench.core.model.case import Shape
 from orbitbench.core.model.family import Settings
-from orbitbench.core.model.problem import Budget
+from orbitbench.core.model.problem import MOST_OBJECTIVES, Budget
 from orbitbench.core.model.signatures import settings_of
+
+SEVERAL = tuple(range(2, MOST_OBJECTIVES + 1))  # numbers of objectives
 
 
 class Allowance(NamedTuple):
@@ -18,6 +20,13 @@ class Allowance(NamedTuple):
     least: int  # unless it stops at its target
     most: int
     batch: int  # the most in one call, by which a run can overshoot its success
+
+
+class Occasion(NamedTuple):
+    """What an algorithm's defaults for a new campaign may depend on."""
+
+    own_problem: bool  # the family or the problem is a user's
+    own_population: bool  # the user has set this algorithm's population
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,12 @@ class Algorithm:
     # From the limit, the population and the parameters, unless it spends all in whole populations.
     allowance: Callable[[int, int, dict[str, Any]], Allowance] | None = None
 
+    # Parameters that new runs get unless the user sets them. The signature's defaults are what runs
+    # did before each parameter existed, and a stored campaign goes on with what it has.
+    new_defaults: Callable[[Occasion], dict[str, Any]] | None = None
+    # Raises `InputError` for parameters that its library would ignore or fail on.
+    check: Callable[[dict[str, Any]], None] | None = None
+
     @property
     def summary(self) -> str:
         return (inspect.getdoc(self.search) or "").partition("\n")[0]
@@ -45,12 +60,18 @@ class Algorithm:
             self.search, list(inspect.signature(self.search).parameters.values())[2:]
         )
 
+    def implied(self, given: Collection[str], occasion: Occasion) -> dict[str, Any]:
+        """Its defaults for new runs, but for the parameters that are given."""
+        defaults = self.new_defaults(occasion) if self.new_defaults else {}
+        return {key: value for key, value in defaults.items() if key not in given}
+
     def refusal(self, structure: type | None, objectives: int | None) -> str | None:
         """Why it cannot run on such a problem, worded to follow its name."""
         if self.needs and not (structure and issubclass(structure, self.needs[0])):
             return f"{self.needs[1]}, which only a family like {self.needs[2]} has"
         if objectives is not None and objectives not in self.objectives:
-            return f"handles {self.objectives[0]} objective(s), and this problem has {objectives}"
+            least, most = min(self.objectives), max(self.objectives)
+            return f"handles {least}{f' to {most}' * (most > least)} objective(s), and this problem has {objectives}"
         return None
 
     def fit(self, shape: Shape, budget: Budget, parameters: dict[str, Any]) -> Budget:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, kernel
+from orbitbench.core.model.constraints import differences, probes_around
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.problem import (
     Budget,
@@ -18,6 +19,7 @@ from orbitbench.core.model.problem import (
     nan_as_inf,
 )
 from orbitbench.core.model.reals import as_reals
+from orbitbench.core.search.noise import Candidates
 from orbitbench.core.search.tally import Tally
 
 # Version 1 hands NaN and −∞ on to the algorithm, and takes the lowest objective for a run's result,
@@ -38,6 +40,7 @@ class Meter:
     `generations` the budget. Once the budget is spent, the call that spends it does not return.
     An objective or a violation that is NaN or masked reaches the algorithm as infinity, and so
     does an objective of −∞.
+    The variables at `integers` are rounded to whole numbers before they are evaluated.
     `feasible_first` says whether a feasible point beats every infeasible one in the run's result.
     """
 
@@ -61,6 +64,10 @@ class Meter:
             self.objectives,
         )
         self.target, self.structure = problem.target, problem.structure
+        self.equalities, self.tolerance = problem.equalities, problem.tolerance
+        self.integers, self.noisy = tuple(problem.integers), problem.noisy
+        self._candidates = Candidates(self._limit) if problem.noisy else None
+        self._rows: int | None = None  # of its Jacobian, once an evaluation has shown them
 
     @property
     def remaining(self) -> int:
@@ -73,6 +80,19 @@ class Meter:
     def gradient_cost(self) -> int:
         """Evaluations charged for each individual's gradient."""
         return self._problem.gradient_cost or self.dimension + 1
+
+    @property
+    def jacobian_cost(self) -> int:
+        """Evaluations charged for a Jacobian."""
+        if self._problem.exact_jacobian or self._has_only_a_slope:
+            return self.gradient_cost
+        return len(probes_around(self._bounds[0], *self._bounds, self.integers)[0])
+
+    @property
+    def _has_only_a_slope(self) -> bool:
+        """The gradient of its objective is then all of its Jacobian."""
+        problem = self._problem
+        return bool(problem.gradient_cost) and problem.penalised and self.objectives == 1
 
     def start(self) -> Array:
         """The starting population, which is the same for every algorithm."""
@@ -97,13 +117,60 @@ class Meter:
             return result.objectives[0], result.violation[0]
         return result.objectives, result.violation
 
+    def evaluate_all(self, x: ArrayLike) -> Evaluation:
+        """The same, with `constraints`: a column for each, the `equalities` first. There may be none.
+
+        An equality is met within `tolerance` of zero, and any other at or under `tolerance`.
+        """
+        given = as_reals(x, _POPULATION)
+        population = self._affordable(given, 1)
+        began = search_clock()
+        result = self._charge(population, self._problem.evaluate(population), 1, began)
+        result = self._problem.with_constraints(result)
+        assert result.constraints is not None
+        self._rows = self.objectives + result.constraints.shape[1]
+        return result.first() if given.ndim == 1 else result
+
+    def jacobian(self, x: ArrayLike) -> Array:
+        """At one vector, a row of derivatives for each objective and then each constraint.
+
+        It costs `jacobian_cost` evaluations. A problem without its own gets forward differences. A
+        derivative that has no value is 0, and so is a difference in a fixed or an integer variable.
+        """
+        if (given := as_reals(x, _POPULATION)).ndim != 1:
+            raise ValueError(f"jacobian takes one vector, not an array of the shape {given.shape}")
+        if self._problem.exact_jacobian:
+            if self._rows is None:
+                self.evaluate_all(given)
+            (vector,), began = self._affordable(given, self.gradient_cost), search_clock()
+            matrix = as_reals(self._problem.jacobian(vector), "the problem's derivatives")
+            self.tally.evaluation_seconds += search_clock() - began
+            if matrix.shape != (self._rows, self.dimension):
+                raise ValueError(
+                    f"the jacobian has shape {matrix.shape}, not {self._rows, self.dimension}: a row "
+                    "for each objective and then each constraint, and a column for each variable"
+                )
+            self.spend(self.gradient_cost)
+        elif self._has_only_a_slope:
+            matrix = self.gradient(given)[2][np.newaxis]
+        else:
+            points, free, steps = probes_around(given, *self._bounds, self.integers)
+            matrix = differences(self.evaluate_all(points).values(), free, steps, self.dimension)
+        return np.where(np.isfinite(matrix), matrix, 0.0)
+
+    def settle(self) -> None:
+        """Once the run is over: a noisy problem's result is taken from fresh evaluations."""
+        if self._candidates is not None and (winner := self._candidates.winner(self._problem)):
+            x, (violation, objective, error) = winner
+            self.tally.replace_result(x, objective, violation, error)
+
     def _evaluate_with_cutoff(self, variables: Array, ceilings: Array) -> Array:
         """Costs for our own kernels, which have just clipped every value: a row for each variable.
 
         To check the bounds again would read a large population from memory once more. Each ceiling
         is infinite or a cost that the run has seen, and a cost above it may come back as infinity.
         """
-        if self.remaining < variables.shape[1] or self.objectives != 1:
+        if self.remaining < variables.shape[1] or self.objectives != 1 or self.integers:
             return self.evaluate(variables.T)
         population, began = variables.T, search_clock()
         result = self._problem._evaluate_with_cutoff(population, ceilings)
@@ -167,7 +234,7 @@ class Meter:
             value = values[~((values >= lower) & (values <= upper))][0]
             value = "nan or masked" if math.isnan(value) else value
             raise ValueError(f"variable {stray} is {value}, outside its bounds [{lower}, {upper}]")
-        return variables.T
+        return self._problem.rounded(variables.T) if self.integers else variables.T
 
     def _charge(
         self, population: Array, result: Evaluation, price: int, began: float
@@ -177,6 +244,8 @@ class Meter:
         if undefined := _count_undefined(result.objectives, result.violation, self._mends_nan):
             self.tally.nan_evaluations += undefined
             result = nan_as_inf(result) if self._mends_nan else result
+        if self._candidates is not None:
+            self._candidates.add(population, result, self.tally.evaluations)
         self.tally.add(population, result, price)
         if self.remaining <= 0:
             raise RunOver

@@ -34,6 +34,7 @@ def search(
         meter = Meter(problem, budget, seeds[1] + step, meter_version)
         with contextlib.suppress(RunOver):
             algorithm.search(meter, rng, **parameters)
+        meter.settle()
         tallies.append(tally := meter.tally)
         if step + 1 == steps or tally.x is None or tally.success_at is None:
             break

@@ -44,6 +44,7 @@ class Tally:
         self.objective = math.inf
         self.violation = math.inf
         self.x: Array | None = None
+        self.objective_error: float | None = None  # of a noisy objective
         self.front = Front(front_dimension, max(objectives, 2))  # a trade-off is a pair
         self._trace_evaluations = np.zeros(_TRACE_SLOTS, np.int64)
         self._trace_objective = np.zeros(_TRACE_SLOTS)
@@ -69,6 +70,18 @@ class Tally:
         else:
             self._add_points(population, result, price)
         self.evaluations += price * len(population)
+
+    def replace_result(self, x: Array, objective: float, violation: float, error: float) -> None:
+        """By one that is known only at the end, which is then all of its trace."""
+        self.x, self.objective, self.violation, self.objective_error = (
+            x,
+            objective,
+            violation,
+            error,
+        )
+        self._trace_evaluations[:] = 0
+        if objective < math.inf and (violation <= 0.0 or not self._feasible_first):
+            self._trace_evaluations[0], self._trace_objective[0] = self.evaluations, objective
 
     def _add_points(self, population: Array, result: Evaluation, price: int) -> None:
         """A snapshot may fall inside a population, and knows only the rows before it."""

@@ -31,12 +31,14 @@ class GtopProblem(Problem):
         self._model = mission.goal, bodies, limits, careful
 
     def evaluate(self, population: Array) -> Evaluation:
-        costs, violation, _ = self._fly(population)
+        costs, violation, margins = self._fly(population)
         if self.mission.dv_limit is None:
-            return Evaluation(costs, violation)
+            return Evaluation(costs, violation, None, -margins.T)
         days = sum(population[:, leg] for leg in range(1, len(self.mission.bodies)))
-        violation += np.maximum(costs - self.mission.dv_limit, 0.0)
-        return Evaluation(np.column_stack([costs, days]), violation)
+        beyond = costs - self.mission.dv_limit
+        violation += np.maximum(beyond, 0.0)
+        constraints = np.column_stack([-margins.T, beyond])
+        return Evaluation(np.column_stack([costs, days]), violation, None, constraints)
 
     def constraints(self, x: ArrayLike) -> Array:
         """GTOPX's g, of one vector or of each row of a population. It is feasible if none is negative."""
