@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.execution.session import pending_runs
 from orbitbench.campaign.inputs.campaign_file import load
-from orbitbench.campaign.inputs.sheets import read_rows
+from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.core.model.case import Case, Shape
 from orbitbench.core.model.goal import Goal
@@ -47,7 +47,7 @@ def integrate(r, v, seconds, mu=MU_EARTH):
 
 @functools.cache
 def missions():
-    return read_rows(DATA / "missions.csv", Rendezvous.Inputs)
+    return read_sheet(DATA / "missions.csv", Rendezvous.Inputs).rows
 
 
 @functools.cache

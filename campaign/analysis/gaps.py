@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.inputs.best_known import values_on_record
 from orbitbench.campaign.store.records import KEY
-from orbitbench.core.model.case import BEST_KNOWN
+from orbitbench.core.model.case import BEST_KNOWN, Case
 from orbitbench.core.model.errors import listed
+from orbitbench.core.problems import FAMILIES
+from orbitbench.jobs.registry import family_of
 
 ROUNDING = 1e-9  # of the best known value, or of 1 if that is more
 _NAMED = 5
@@ -29,14 +32,26 @@ def stops_at_gap(results: Results) -> bool:
 def gap_table(results: Results) -> pd.DataFrame:
     """(J − best known) / |best known|, for the runs on instances that have such a value.
 
-    A run that is infeasible, or failed, is infinitely far, whatever its J.
+    A run that is infeasible, or failed, is infinitely far, whatever its J. A record must also beat
+    today's value, which may have fallen since the campaign froze its own.
     """
     table = results.runs[[*KEY, "objective", "feasible", "failed"]].copy()
     best = table[BEST_KNOWN] = results.best_known
-    excess = results.costs.where(table["feasible"].eq(True), np.inf) - best
+    costs = results.costs.where(table["feasible"].eq(True), np.inf)
+    excess = costs - best
     table["gap"] = (excess / best.abs()).where(excess != 0.0, 0.0)
-    table["record"] = excess < -ROUNDING * best.abs().clip(lower=1.0)
+    beaten = set(table["instance"][excess < 0.0])
+    bar = table["instance"].map({name: _to_beat(results.cases[name]) for name in beaten})
+    bar = bar.astype(float)
+    table["record"] = costs - bar < -ROUNDING * bar.abs().clip(lower=1.0)
     return table[best.notna()]
+
+
+def _to_beat(case: Case) -> float:
+    assert case.goal.best_known is not None
+    ours = case.problem.family in FAMILIES
+    today = values_on_record(family_of(case.problem), case.row) if ours else []
+    return min([case.goal.best_known, *today])
 
 
 def new_records(gaps: pd.DataFrame) -> str:

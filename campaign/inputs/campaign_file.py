@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from orbitbench.campaign.inputs.boxes import Box, box_of_parts, corner_keys, split_box
 from orbitbench.campaign.inputs.families import bare_family, entry_of, unprefixed, with_settings
 from orbitbench.campaign.inputs.files import (
     file_or_shipped,
@@ -26,7 +27,7 @@ from orbitbench.campaign.inputs.settings import (
     CampaignFile,
     OwnPopulation,
 )
-from orbitbench.campaign.inputs.sheets import read_rows
+from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.campaign.inputs.validation import check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
 from orbitbench.core.model.entries import Code, Entry, ProblemEntry
@@ -47,6 +48,7 @@ class LoadedCampaign(NamedTuple):
     full_labels: Mapping[
         str, str
     ] = {}  # what format 1 called code that is named by an absolute path
+    boxes: Mapping[str, Box] = {}  # by instance. They concern scoring alone
 
     @property
     def drawn(self) -> list[str]:
@@ -109,7 +111,7 @@ def load(source: CampaignSource) -> LoadedCampaign:
             require_plain(values, "")
         written = check(CampaignFile, values)
         given = values if isinstance(source, Mapping) else dict(written)  # with its functions
-        problem, family = _problem(given["problem"], folder)
+        problem, family, box = _problem(given["problem"], folder)
         entries, full_labels = _entries(given["algorithms"], family, folder)
         instances = written.instances
         if instances.count is not None:
@@ -125,11 +127,12 @@ def load(source: CampaignSource) -> LoadedCampaign:
             "instances": instances,
         }
         campaign = Campaign(**dict(written) | resolved)
-        inputs = _inputs(campaign, family, folder)
+        inputs, own_boxes = _inputs(campaign, family, folder)
         total = len(inputs) * len(entries) * campaign.runs
         if total > MAX_RUNS:
             raise InputError(f"instances × algorithms × runs is {total}; the limit is {MAX_RUNS}")
-    return LoadedCampaign(path, campaign, family, inputs, full_labels=full_labels)
+    boxes = {name: {**box, **own_boxes.get(name, {})} for name in inputs}
+    return LoadedCampaign(path, campaign, family, inputs, full_labels=full_labels, boxes=boxes)
 
 
 def _resolved(given: Any, folder: Path) -> tuple[str, Code | None]:
@@ -139,7 +142,7 @@ def _resolved(given: Any, folder: Path) -> tuple[str, Code | None]:
     return name_of(given)[0], capture(given)
 
 
-def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family]:
+def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family, Box]:
     settings = dict(table)
     name = settings.pop("family", None)
     if not (isinstance(name, str) or callable(name)):
@@ -150,8 +153,9 @@ def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family]
     misplaced = CampaignFile.model_fields.keys() - fields_of(bare.settings_model()).keys()
     for key in settings.keys() & misplaced:
         raise InputError(f"problem: unknown key {key!r}; it belongs above the first [table]")
+    box, settings = split_box(settings, bare)
     family = with_settings(bare, settings, "problem.")
-    return entry_of(name, code, family), family
+    return entry_of(name, code, family), family, box
 
 
 def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry], dict[str, str]]:
@@ -220,18 +224,24 @@ def _sweep(table: dict[str, Any], label: str, family: Family, folder: Path) -> I
         yield Entry(name, full_label, parameters, code, population)
 
 
-def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Settings | int]:
-    wanted = campaign.instances
+def _inputs(
+    campaign: Campaign, family: Family, folder: Path
+) -> tuple[dict[str, Settings | int], dict[str, Box]]:
+    """With the boxes that an instance file gives."""
+    wanted, boxes = campaign.instances, dict[str, Box]()
     drawn = {f"random-{number:03}": number for number in range(wanted.count or 0)}
     if drawn and wanted.names is None:
-        return {**drawn}
+        return {**drawn}, boxes
     if wanted.file is None:
         offered = family.named()
     else:
         path = folder / os.path.expanduser(wanted.file)  # noqa: PTH111
-        offered = read_rows(path, family.Part or family.Inputs)
+        sheet = read_sheet(path, family.Part or family.Inputs, corner_keys(family))
+        offered, boxes = sheet.rows, {**sheet.points}
         if family.Part is not None:
             offered = {plain_name(path.stem): family.assemble(offered)}
+            with context(path):
+                boxes = dict.fromkeys(offered, box_of_parts(boxes))
     if not offered:
         raise InputError("[instances] needs a count or a file: this family has none built in")
     for name, count in Counter(wanted.names or ()).items():
@@ -239,4 +249,4 @@ def _inputs(campaign: Campaign, family: Family, folder: Path) -> dict[str, Setti
             raise InputError(f"instances.names: {unknown('instance', name, offered)}")
         if count > 1:
             raise InputError(f"instances.names: duplicate name {name!r}")
-    return {**{name: offered[name] for name in wanted.names or offered}, **drawn}
+    return {**{name: offered[name] for name in wanted.names or offered}, **drawn}, boxes

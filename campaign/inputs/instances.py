@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from orbitbench.campaign.inputs.best_known import with_best_known
+from orbitbench.campaign.inputs.best_known import with_records
+from orbitbench.campaign.inputs.boxes import with_box
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign, require_fitting
 from orbitbench.campaign.inputs.preparers import prepared
 from orbitbench.campaign.inputs.settings import Campaign, require_population
@@ -20,14 +21,15 @@ from orbitbench.core.model.family import Family, Settings
 
 
 def prepare(loaded: LoadedCampaign, known: Mapping[str, Case]) -> list[Case]:
-    """The campaign's cases. The instances in `known` are not worked out again."""
+    """The campaign's cases. The instances in `known` are not worked out again, but for their box."""
     campaign, family, cases = loaded.campaign, loaded.family, list[Case]()
     missing = [name for name in loaded.inputs if name not in known]
     with contextlib.closing(prepared(_make, loaded, missing)) as made:
         for name in loaded.inputs:
-            row = known[name].row if name in known else with_best_known(family, next(made))
+            row = known[name].row if name in known else with_records(family, next(made))
             with context(f"{loaded.path}: instance {name!r}"):
-                cases.append(case := case_of(campaign, family, row))
+                case = case_of(campaign, family, row)
+                cases.append(replace(case, goal=with_box(case.goal, loaded.boxes.get(name, {}))))
                 if case.shape.objectives != cases[0].shape.objectives:
                     raise InputError(
                         f"it has {case.shape.objectives} objective(s), but {cases[0].name!r} has "

@@ -1,5 +1,6 @@
 """Numbers as spreadsheets print them, in any locale."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -44,3 +45,27 @@ def parse_number(cell: str, marks: set[str]) -> float:
         fitting = list(marks)
     grouping = "," if fitting[0] == "." else "."
     return float(text.replace(grouping, "").replace(",", "."))
+
+
+def parse_point(cell: str, marks: set[str]) -> tuple[float, ...]:
+    """Several finite numbers in one cell, as in "10 20", "10;20" or "[10, 20]"."""
+    text = cell.strip()
+    if bracketed := text[:1] + text[-1:] in ("[]", "()"):
+        text = text[1:-1].strip()
+    # A bare comma may be a decimal mark, so it parts numbers only in brackets, if nothing else does.
+    separators = ";", r",\s", r"\s+", *[","] * bracketed
+    separator = next((each for each in separators if re.search(each, text)), ";")
+    parts = [part.strip() for part in re.split(separator, text)]
+    advice = 'write the numbers as in "1.5 2000", "1.5;2000" or "[1.5, 2000]"'
+    commas, listing = any("," in part for part in parts), "," in separator
+    grouped = separator != ";" and any(re.match(r"0\d", part) for part in parts[1:])
+    if grouped or (commas and (listing or len(parts) == 1)):
+        raise ValueError(f"{cell[:40]!r} is ambiguous: {advice}")
+    # What the file's other cells suggest does not settle a comma here.
+    marks = {"."} if listing else decimal_marks(parts) | (set() if commas else marks)
+    if not all(_marks_that_fit(_tidy(part)) for part in parts):
+        raise ValueError(f"{cell[:40]!r} is not a list of finite numbers: {advice}")
+    point = tuple(parse_number(part, marks) for part in parts)
+    if not all(map(math.isfinite, point)):
+        raise ValueError(f"{cell[:40]!r} holds a number that is not finite")
+    return point

@@ -11,18 +11,20 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 from orbitbench.campaign.inputs.files import MAX_FILE_BYTES, decode, read_bytes
-from orbitbench.campaign.inputs.numerals import decimal_marks, parse_number
+from orbitbench.campaign.inputs.numerals import decimal_marks, parse_number, parse_point
 from orbitbench.campaign.inputs.table_rows import Totals, holds_units
 from orbitbench.campaign.inputs.validation import Model, check, clean_name
 from orbitbench.campaign.messages import say
 from orbitbench.core.model.case import INPUT_PREFIX
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import fields_of
+from orbitbench.core.model.goal import Point
 
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows
@@ -36,13 +38,22 @@ class _Grid(NamedTuple):
     rows: list[list[Any]]
 
 
-def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
-    """Each row checked against `model`, by its name. A row without one gets its number."""
+@dataclass(frozen=True)
+class Sheet(Generic[Model]):
+    """By the names of its rows. A row without one gets its number."""
+
+    rows: dict[str, Model]
+    points: dict[str, dict[str, Point]]  # the filled cells, by column
+
+
+def read_sheet(path: Path, model: type[Model], points: Sequence[str] = ()) -> Sheet[Model]:
+    """Each row checked against `model`. `points` are further columns, whose cells list numbers."""
     fields = fields_of(model)
-    grid, top = _find_header(path, list(fields))
+    grid, top = _find_header(path, list(fields), points)
     header = [_heading(cell) for cell in grid.rows[top]]
     cells = [unicodedata.normalize("NFKC", str(cell)) for cell in grid.rows[top]]
     places, naming = _locate(path, cells, {k: field.is_required() for k, field in fields.items()})
+    listing = _locate_points(path, header, places, points)
     kinds = {key: _kind(field.annotation) for key, field in fields.items() if key in places}
     width = max(k for k, heading in enumerate(header) if heading or k in places.values()) + 1
     body = {
@@ -79,6 +90,7 @@ def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
         return check(model, {k: _value(k, cell, kinds[k], marks) for k, cell in cells.items()})
 
     found: dict[str, Model] = {}
+    listed: dict[str, dict[str, Point]] = {}
     first_rows: dict[str, int] = {}
     for number, row in body.items():
         with _at(place(number)):
@@ -106,10 +118,13 @@ def read_rows(path: Path, model: type[Model]) -> dict[str, Model]:
                 hint = "" if names[number] and names[first_rows[name]] else _NUMBERED
                 raise ValueError(f"duplicate name {name!r}, as in row {first_rows[name]}{hint}")
             found[name], first_rows[name] = item, number
+            listed[name] = {
+                key: _point(key, row[k], marks) for key, k in listing.items() if row[k] != ""
+            }
             totals.count(number)
     if not found:
         raise InputError(f"{path} has a header but no rows")
-    return found
+    return Sheet(found, listed)
 
 
 @contextlib.contextmanager
@@ -173,6 +188,28 @@ def _value(column: str, cell: Any, kind: type, marks: set[str]) -> Any:
     return int(number) if kind is int and float(number).is_integer() else number
 
 
+def _point(column: str, cell: Any, marks: set[str]) -> Point:
+    with _at(f"column {column}"):
+        return parse_point(_text(cell), marks)
+
+
+def _locate_points(
+    path: Path, header: list[str], taken: dict[str, int], keys: Sequence[str]
+) -> dict[str, int]:
+    """Among the columns that are not taken. One that comes close is pointed out, but may be other."""
+    free = {k: heading for k, heading in enumerate(header) if k not in taken.values()}
+    places = {}
+    for key in keys:
+        found = [k for k, heading in free.items() if heading == key]
+        if len(found) > 1:
+            raise InputError(f"{path}: the header has the column {key} twice")
+        if found:
+            places[key] = found[0]
+        elif near := difflib.get_close_matches(key, free.values(), 1, 0.88):
+            say(f"{path}: the column {near[0]} is not read. A {key} goes in one cell, by that name")
+    return places
+
+
 def _locate(
     path: Path, cells: list[str], required: dict[str, bool]
 ) -> tuple[dict[str, int], int | None]:
@@ -213,11 +250,11 @@ def _locate(
     return places, naming[0] if naming else None
 
 
-def _find_header(path: Path, columns: list[str]) -> tuple[_Grid, int]:
+def _find_header(path: Path, columns: list[str], points: Sequence[str]) -> tuple[_Grid, int]:
     """The reading of the file, and its row, in which most of the columns appear."""
     data, wanted = (
         read_bytes(path),
-        {_NAME, *(_heading(p + c) for c in columns for p in ("", INPUT_PREFIX))},
+        {_NAME, *points, *(_heading(p + c) for c in columns for p in ("", INPUT_PREFIX))},
     )
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file: save it as .xlsx or CSV")

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.goal import Goal
 from orbitbench.jobs.registry import family_of
 
 _FILE_BYTES = 16 * 2**20  # in memory
@@ -110,14 +111,52 @@ def _cases(stores: Sequence[Store]) -> dict[str, Case]:
     for store in sorted(stores, key=lambda store: isinstance(store, Published)):
         for name, case in store.cases.items():
             held = found[name] or case
-            known = [c.goal.best_known for c in (held, case) if c.goal.best_known is not None]
             found[name] = replace(
                 held,
                 inputs={**case.inputs, **held.inputs},
                 derived={**case.derived, **held.derived},
-                goal=replace(held.goal, best_known=min(known, default=None)),
             )
-    return found
+    return {name: replace(found[name], goal=_joint(each)) for name, each in _goals(stores).items()}
+
+
+def _goals(stores: Sequence[Store]) -> dict[str, list[Goal]]:
+    """Those of each instance, in the order of the sources."""
+    goals: dict[str, list[Goal]] = {}
+    for store in stores:
+        for name, case in store.cases.items():
+            goals.setdefault(name, []).append(case.goal)
+    return goals
+
+
+def _joint(goals: Sequence[Goal]) -> Goal:
+    """The first box and the first frozen front that there are, and the lowest best known value.
+
+    Where runs stop at a gap it is the highest, since a run that stopped there would miss a lower one.
+    """
+    known = [goal.best_known for goal in goals if goal.best_known is not None]
+    boxed = next((goal for goal in goals if goal.reference_point), goals[0])
+    return replace(
+        boxed,
+        best_known=(min if boxed.stop_gap is None else max)(known, default=None),
+        reference_front=next((g.reference_front for g in goals if g.reference_front), None),
+    )
+
+
+def _unlike_goals(stores: Sequence[Store]) -> Iterator[str]:
+    goals = _goals(stores)
+    stated: dict[str, Callable[[Goal], Any]] = {
+        "box for hypervolume": lambda g: g.reference_point and (g.ideal_point, g.reference_point),
+        "frozen reference front": lambda g: g.reference_front,
+    }
+    for what, of in stated.items():
+        if names := [name for name, each in goals.items() if len({*map(of, each)} - {None}) > 1]:
+            yield (
+                f"The sources differ in the {what} of {listed(names, 3)}. That of the first source "
+                "that has one is used."
+            )
+    bare = [name for name, each in goals.items() if not _joint(each).reference_point]
+    if 0 < len(bare) < len(goals):
+        yield f"No source has a box for hypervolume on {listed(bare, 3)}, as on other instances."
 
 
 def _common_budget(parts: Sequence[Part]) -> Campaign:
@@ -164,6 +203,7 @@ def gather(parts: Sequence[Part]) -> Gathered:
             f"{len(mended)} run(s) failed in one source and finished in another. They count as "
             "finished, and failures/ keeps their errors."
         )
+    notes += _unlike_goals([part.store for part in parts])
     kept = runs.take(pa.array(rows.values(), pa.int64()))
     return Gathered(kept, list(map(dict, failures.elements())), notes)
 

@@ -27,7 +27,7 @@ from orbitbench.campaign.store.tables import set_aside_tables
 from orbitbench.campaign.store.writing import remove_drafts
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
-from orbitbench.core.model.errors import InputError, context
+from orbitbench.core.model.errors import InputError, context, listed
 from orbitbench.core.problems.own.family import SEED
 from orbitbench.jobs.spec import RunKey
 
@@ -98,6 +98,7 @@ def _update(
     whole = old.recipe._replace(entries={})
     untouched = loaded.campaign.problem.code is None and not any(_changes(loaded, old, whole))
     trial(loaded, cases := prepare(loaded, (whole if untouched else before).cases), stored)
+    _note_lost_boxes(old, cases)
     manifest = _manifest(loaded, cases)
     cases += [case for name, case in before.cases.items() if name not in loaded.inputs]
     entries = {entry.label: entry for entry in loaded.campaign.algorithms}
@@ -191,6 +192,16 @@ def _note_earlier_draws(loaded: LoadedCampaign, old: Store, before: Recipe) -> N
                 "the campaign shares that generator with each run, as it always did: so an instance may "
                 "differ between runs, or runs may repeat each other. To part them, --redo every label."
             )
+
+
+def _note_lost_boxes(old: Store, cases: Sequence[Case]) -> None:
+    """A merge may have brought a box that the user's file never had."""
+    had = {name for name, case in old.recipe.cases.items() if case.goal.reference_point}
+    if lost := [case.name for case in cases if case.name in had and not case.goal.reference_point]:
+        say(
+            f"Note: the stored box for hypervolume is dropped on {listed(lost, 3)}, since the "
+            "campaign now gives no reference_point there."
+        )
 
 
 def _manifest(loaded: LoadedCampaign, cases: Sequence[Case]) -> Manifest:

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from orbitbench.campaign.inputs.best_known import values_on_record
+from orbitbench.campaign.inputs.best_known import fronts_on_record, values_on_record
+from orbitbench.campaign.inputs.boxes import box_faults
 from orbitbench.campaign.inputs.instances import draw
+from orbitbench.campaign.inputs.rounding import same
 from orbitbench.campaign.store.manifest import Manifest
 from orbitbench.core.model.case import BEST_KNOWN, Case, Shape
 from orbitbench.core.model.family import Family
@@ -17,6 +19,8 @@ def instance_faults(
 ) -> Iterator[str]:
     yield from _input_faults(manifest, family, case)
     yield from _best_known_faults(family, case)
+    yield from _front_faults(family, case)
+    yield from box_faults(case.goal)
     own = list(family.instance_faults(case.row))
     yield from own
     for name in "dimension", "steps":
@@ -36,6 +40,17 @@ def _best_known_faults(family: Family, case: Case) -> Iterator[str]:
         newer = stored < min(values, default=math.inf) and family.has_best_known
         hint = " (a newer orbitbench may know it)" if newer else ""
         yield f"{BEST_KNOWN} is stored as {stored}, but {ours}{hint}"
+
+
+def _front_faults(family: Family, case: Case) -> Iterator[str]:
+    """Here too, any that was once on record will do."""
+    stored = case.goal.reference_front
+    if stored is None:
+        return
+    fronts = fronts_on_record(family, case.row)
+    if not any(same(stored, front, (1e-12, 0.0)) for front in fronts):
+        ours = "it is not the one on record" if fronts else "none is on record"
+        yield f"a frozen reference front is stored, but {ours} (a newer orbitbench may know it)"
 
 
 def _input_faults(manifest: Manifest, family: Family, case: Case) -> Iterator[str]:

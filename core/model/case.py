@@ -20,7 +20,9 @@ INPUT_PREFIX = "input."
 # name, as no parameter has, so this list never grows.
 _RESERVED = NAME, "dimension", "steps", REFERENCE, BEST_KNOWN
 _OBJECTIVES, _GRADIENT_COST = "shape.objectives", "shape.gradient_cost"
-_NOT_DERIVED = NAME, "dimension", "steps", BEST_KNOWN, _OBJECTIVES, _GRADIENT_COST
+# These fields of a goal concern scoring alone. They are no derived values, so no digest holds them.
+_SCORING = {f"goal.{key}": key for key in ("ideal_point", "reference_point", "reference_front")}
+_NOT_DERIVED = NAME, "dimension", "steps", BEST_KNOWN, _OBJECTIVES, _GRADIENT_COST, *_SCORING
 
 
 class Shape(NamedTuple):
@@ -53,12 +55,27 @@ class Case:
     def row(self) -> dict[str, Any]:
         """What is stored, and what its family builds the problem from."""
         row = row_of(self.name, self.inputs, self.derived, self.shape, self.goal.target is not None)
-        return row | {BEST_KNOWN: self.goal.best_known}
+        return row | goal_columns(self.goal)
 
 
 def common_goal(cases: Iterable[Case]) -> Goal:
     """One that stands for a campaign's. They differ only in values, and a user's may lack J*."""
     return max((case.goal for case in cases), key=lambda goal: goal.reference is not None)
+
+
+def goal_columns(goal: Goal) -> dict[str, Any]:
+    """What a row holds of a goal. The rest follows from the family."""
+    values = {column: getattr(goal, key) for column, key in _SCORING.items()}
+    return {BEST_KNOWN: goal.best_known} | {k: v for k, v in values.items() if v is not None}
+
+
+def scoring_in(row: Row) -> dict[str, Any]:
+    """A row's box and frozen front, by the fields of a goal."""
+    return {key: _frozen(row.get(column)) for column, key in _SCORING.items()}
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def column_of(name: str) -> str:

@@ -20,6 +20,7 @@ from orbitbench.core.model.case import (
     Shape,
     parts_of,
     row_of,
+    scoring_in,
     shape_in,
 )
 from orbitbench.core.model.entries import ProblemEntry
@@ -102,6 +103,7 @@ class Family(Settings):
     incidental: ClassVar[
         tuple[str, ...]
     ] = ()  # settings and inputs that leave the problem as it is
+    unit: ClassVar[str | None] = None  # of a single objective; J may be averaged within one unit
     penalised: ClassVar[bool] = False  # as its problems are
     target: ClassVar[float | None] = None  # that of its problems
     structure: ClassVar[type | None] = None  # the type of its problems' `structure`
@@ -138,7 +140,7 @@ class Family(Settings):
         """`prepare` may give a `reference_objective`, J*, and a `split_objective` to beat."""
         names = self.names_of_objectives(shape_in(instance).objectives)
         if len(names) > 1:
-            return Goal(names)
+            return Goal(names, **scoring_in(instance))
         derived = parts_of(instance, self.is_input)[1]
         return Goal(
             names,
@@ -148,7 +150,12 @@ class Family(Settings):
             target=self.target,
             penalised=self.penalised,
             front_names=self.front_names,
+            unit=self.unit,
         )
+
+    def incidental_to(self, inputs: Row) -> tuple[str, ...]:
+        """With the settings that only other instances use."""
+        return self.incidental
 
     def is_input(self, name: str) -> bool:
         """Otherwise it is derived."""

@@ -23,6 +23,7 @@ class ApseRotation(Family):
     Inputs = Rotation
     Ranges = RotationRanges
     target = TARGET
+    unit = "apse-rotation J"
     has_best_known = True
     incidental = "warm_spread", "stop_at_success", "orbit_class"
     figures: ClassVar = {"fuel_kg": float, "mean_burn_s": float}

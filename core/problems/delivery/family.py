@@ -26,6 +26,7 @@ class Delivery(Family):
     summary = "An upper stage drops payloads into their orbits: the order and every leg"
     Inputs = Payloads
     Part = Payload
+    incidental = ("uniform_share",)
     structure = Tour
     figures: ClassVar = {
         "order": list[str],

@@ -24,6 +24,7 @@ class FiniteBurn(Family):
     summary = "One steered high-thrust burn between two intersecting orbits"
     Inputs = BurnMission
     target = TARGET
+    unit = "finite-burn J"
     has_best_known = True
     incidental = ("stop_at_success",)
     front_names = "fuel_kg", "je"

@@ -11,7 +11,12 @@ from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, NonNegative, Reflight, Settings
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems.gtop import check
-from orbitbench.core.problems.gtop.missions import MISSIONS, Mission, without_time_limit
+from orbitbench.core.problems.gtop.missions import (
+    MISSIONS,
+    SATURN_MASS,
+    Mission,
+    without_time_limit,
+)
 from orbitbench.core.problems.gtop.problem import GtopProblem
 
 
@@ -52,7 +57,13 @@ class Gtop(Family):
         return ("J",) if self.objectives == 1 else ("dv_kms", "time_days")
 
     def goal(self, instance: Row) -> Goal:
-        return replace(super().goal(instance), stop_gap=self.stop_at_gap)
+        mission = MISSIONS.get(instance.get("mission", ""))
+        unit = mission.unit if mission and self.objectives == 1 else None
+        return replace(super().goal(instance), stop_gap=self.stop_at_gap, unit=unit)
+
+    def incidental_to(self, inputs: Row) -> tuple[str, ...]:
+        tandem = MISSIONS[inputs["mission"]].goal == SATURN_MASS
+        return self.incidental if tandem else (*self.incidental, "tandem_time_limit")
 
     def named(self) -> dict[str, Settings]:
         names = (name for name in MISSIONS if _objectives(name) == self.objectives)

@@ -36,6 +36,11 @@ class Mission(NamedTuple):
     record: Record | None = None
     dv_limit: float | None = None  # with it, the time of flight is a second objective
 
+    @property
+    def unit(self) -> str:
+        """Of its first objective."""
+        return {IMPACT: "kg km²/s²", ESCAPE: "years", SATURN_MASS: "kg"}.get(self.goal, "km/s")
+
 
 def _with_manoeuvres(launch: Bounds, times: Bounds, latest: float, radii: Bounds) -> Bounds:
     """`launch` bounds the date and the speed, and `latest` is the greatest η."""

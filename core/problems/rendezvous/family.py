@@ -39,6 +39,7 @@ class Rendezvous(Family):
     front_names = "dv_kms", "time_s"
     has_best_known = penalised = True
     incidental = "uniform_share", "start_spread", "start_with_baselines"
+    unit = "penalised km/s"
     structure = RendezvousStructure
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 

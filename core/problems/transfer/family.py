@@ -30,6 +30,10 @@ class Transfer(Family):
     def objective_names(self) -> tuple[str, ...]:
         return "dv_kms", "time_s"
 
+    def incidental_to(self, inputs: Row) -> tuple[str, ...]:
+        first_case = {"target_radius_km": 3, "separation_deg": 4}
+        return tuple(key for key, first in first_case.items() if inputs["case"] < first)
+
     def named(self) -> dict[str, Settings]:
         pairs = itertools.product(range(1, 5), BUDGETS)
         return {

@@ -8,17 +8,17 @@ import pandas as pd
 import pytest
 
 import synthetic
-from orbitbench.campaign import score, verify
+from orbitbench.campaign import merge, score, verify
 from orbitbench.campaign.analysis.tables import analyse
-from orbitbench.campaign.inputs.best_known import read_records, with_best_known
+from orbitbench.campaign.inputs.best_known import Record, read_records, with_best_known
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.published import open_source
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.problems.rendezvous import Rendezvous
-from support import RELEASED, campaign_file, own_campaign, rendezvous, stored_here
+from support import DATA, RELEASED, campaign_file, own_campaign, rendezvous, stored_here, tamper
 from synthetic import FAILED, Infeasible, results_of
 
-RECORDS = read_records()
+RECORDS = read_records(Record)
 
 
 def flown_records():
@@ -138,3 +138,44 @@ def test_an_own_family_has_the_column_and_no_gaps(tmp_path):
     assert (column.dtype, column.isna().all()) == (float, True)
     assert not Store(folder).goal.best_known
     assert "gaps" not in score(folder).tables
+
+
+def tour(folder, **problem):
+    keys = {"runs": 1, "algorithms": ["ga"], "instances": {"names": ["cassini2"]}}
+    file = campaign_file(folder.parent, problem={"family": "gtop"} | problem, **keys)
+    return stored_here(file, folder)
+
+
+def freeze(folder, value):
+    rows = pd.read_parquet(folder / "instances.parquet")
+    rows.assign(best_known=value).to_parquet(folder / "instances.parquet")
+
+
+@pytest.mark.parametrize("limited", [True, False])
+def test_the_known_optima_of_gtop_are_no_records(limited):
+    family = FAMILIES["gtop"](tandem_time_limit=limited)
+    points = pd.read_csv(DATA / "gtop-points.csv").query("kind == 'best-exact'")
+    for name, objective in zip(points["problem"], points["objective"], strict=True):
+        row = family.instance(name, family.named()[name])
+        assert with_best_known(family, row)["best_known"] <= objective
+
+
+def test_a_record_must_beat_todays_value_too(tmp_path):
+    folder = tour(tmp_path / "out")
+    today = Store(folder).goal.best_known
+    freeze(folder, 8.382998066)
+    for objective, record in (8.382955, False), (today, False), (today - 1e-6, True):
+        tamper(folder, lambda run, objective=objective: run.update(objective=objective))
+        scores = score(folder)
+        (row,) = scores.tables["gaps"].itertuples()
+        assert (row.best_known, row.gap < 0, row.record) == (8.382998066, True, record)
+        assert any("New record" in note for note in scores.notes) == record
+
+
+def test_a_value_at_which_runs_have_stopped_is_not_lowered(tmp_path):
+    old, new = (tour(tmp_path / name, stop_at_gap=0.01) for name in ("old", "new"))
+    freeze(old, 8.382998066)
+    merge([new, old], tmp_path / "both")
+    (case,) = Store(tmp_path / "both").cases.values()
+    assert case.goal.best_known == 8.382998066 > Store(new).goal.best_known
+    assert with_best_known(FAMILIES["gtop"](stop_at_gap=0.01), case.row) == case.row

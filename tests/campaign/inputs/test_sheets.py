@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from orbitbench.campaign import InputError
 from orbitbench.campaign.inputs.numerals import parse_number
-from orbitbench.campaign.inputs.sheets import read_rows
+from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.core.model.family import Settings
 from orbitbench.core.problems.delivery.manifest import Payload
 from orbitbench.core.problems.rendezvous.mission import Mission
@@ -19,7 +19,7 @@ ROWS = list(csv.reader(io.StringIO(CLEAN)))
 
 
 def test_a_spreadsheets_export_reads_like_the_clean_file():
-    assert read_rows(DATA / "missions-from-a-spreadsheet.csv", Mission) == missions()
+    assert read_sheet(DATA / "missions-from-a-spreadsheet.csv", Mission).rows == missions()
     assert missions()["gto-to-geo"].e0 == 0.7283
 
 
@@ -40,7 +40,7 @@ def test_any_usual_way_of_saving(tmp_path_factory, encoding, separator, mark, en
     writer.writerows([["Étude, name"], [], *rows[:3], [""] * 13, *rows[3:], []])
     path = tmp_path_factory.getbasetemp() / "saved.csv"
     path.write_bytes(text.getvalue().encode(encoding))
-    assert read_rows(path, Mission) == missions()
+    assert read_sheet(path, Mission).rows == missions()
 
 
 def test_a_workbook(tmp_path):
@@ -50,11 +50,11 @@ def test_a_workbook(tmp_path):
     for row in [["Spring"], [], ROWS[0], *([r[0], *map(float, r[1:])] for r in ROWS[1:])]:
         sheet.append(row)
     book.save(tmp_path / "m.xlsx")
-    assert read_rows(tmp_path / "m.xlsx", Mission) == missions()
+    assert read_sheet(tmp_path / "m.xlsx", Mission).rows == missions()
     book.copy_worksheet(sheet)
     book.save(tmp_path / "m.xlsx")
     with pytest.raises(InputError, match="keep one"):
-        read_rows(tmp_path / "m.xlsx", Mission)
+        read_sheet(tmp_path / "m.xlsx", Mission)
 
 
 @pytest.mark.parametrize(
@@ -75,14 +75,14 @@ def test_a_workbook(tmp_path):
 def test_what_cannot_be_read_is_named(tmp_path, text, words):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(InputError, match=words):
-        read_rows(tmp_path / "m.csv", Mission)
+        read_sheet(tmp_path / "m.csv", Mission)
 
 
 def test_a_huge_file_is_refused_at_once(tmp_path):
     with (tmp_path / "m.csv").open("wb") as file:
         file.truncate(10**9)
     with pytest.raises(InputError, match="limit of 20 MB"):
-        read_rows(tmp_path / "m.csv", Mission)
+        read_sheet(tmp_path / "m.csv", Mission)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_guessed_code_page_is_said(tmp_path, capsys):
     text = (DATA / "missions.csv").read_text().replace("leo-to-geo", "Müller")
     for encoding, is_guessed in ("utf-8", False), ("utf-16", False), ("cp1252", True):
         (tmp_path / "m.csv").write_text(text, encoding)
-        assert "Müller" in read_rows(tmp_path / "m.csv", Mission)
+        assert "Müller" in read_sheet(tmp_path / "m.csv", Mission).rows
         assert ("Windows-1252" in capsys.readouterr().err) == is_guessed
 
 
@@ -133,7 +133,7 @@ def table(request, tmp_path):
             for row in csv.reader(io.StringIO(text)):
                 book.active.append(list(map(cell, row)))
             book.save(path)
-        return read_rows(path, model)
+        return read_sheet(path, model).rows
 
     return read
 
