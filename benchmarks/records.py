@@ -2,9 +2,11 @@
 
 With no folder, it searches the built-in and published instances that have no record, or whose
 record a published run beats. With stored campaigns, it takes their runs that beat a record.
+With --polish, it takes known vectors of `gtop` to the bottom of their basins.
 """
 
 import argparse
+import csv
 import dataclasses
 import json
 import math
@@ -13,11 +15,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from orbitbench.campaign.analysis.gaps import ROUNDING
 from orbitbench.campaign.inputs import best_known
-from orbitbench.campaign.inputs.best_known import RECORDS, Record
+from orbitbench.campaign.inputs.best_known import OnRecord, Record
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.published import Published, published
 from orbitbench.campaign.store.records import to_parquet
@@ -26,7 +29,9 @@ from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.case import BEST_KNOWN, Row
 from orbitbench.core.model.entries import Entry, ProblemEntry
+from orbitbench.core.model.problem import Problem
 from orbitbench.core.problems import FAMILIES
+from orbitbench.core.problems.gtop.missions import MISSIONS
 from orbitbench.core.search.meter import METER_VERSION
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.single_run import execute
@@ -49,13 +54,16 @@ def add(problem: ProblemEntry, instance: Row, run: Row, found_by: str) -> bool:
     if faults := list(solution_faults(family, instance, family.build(instance), run)):
         print(f"{instance['instance']}: {found_by} is not verified: {faults[0]}")
         return False
-    row = {key: value for key, value in instance.items() if key != BEST_KNOWN}
-    texts = json.dumps(family.plain()), json.dumps(row)
-    record = Record(problem.family, *texts, run["objective"], run["x"], found_by)
-    rows = [each._asdict() for each in (*best_known.read_records(), record)]
-    write_atomically(RECORDS, to_parquet(pa.Table.from_pylist(rows)))
-    best_known.forget_records()
+    append(Record, problem, instance, found_by, run["objective"], run["x"])
     return True
+
+
+def append(kind: type[OnRecord], problem: ProblemEntry, instance: Row, *values: Any) -> None:
+    row = {k: v for k, v in instance.items() if k != BEST_KNOWN and not k.startswith("goal.")}
+    record = kind(problem.family, json.dumps(family_of(problem).plain()), json.dumps(row), *values)
+    rows = [vars(each) for each in (*best_known.read_records(kind), record)]
+    write_atomically(kind.FILE, to_parquet(pa.Table.from_pylist(rows)))
+    best_known.forget_records()
 
 
 def best_runs(store: Store) -> dict[str, dict[str, Any]]:
@@ -149,6 +157,58 @@ def search(kind: str, seeds: range, repeat_seconds: float, again: bool) -> None:
         )
 
 
+def polished(problem: Problem, x: np.ndarray, deadline: float) -> tuple[float, np.ndarray]:
+    """Differential evolution from ever other neighbourhoods of `x`, until none of them gains."""
+
+    def costs(points: np.ndarray) -> np.ndarray:
+        objectives, violation, _ = problem.evaluate(points)
+        return np.where(violation <= 0.0, objectives, np.inf)
+
+    rng, size, span = np.random.default_rng(1), 128, problem.upper - problem.lower
+    best, before = costs(x[np.newaxis])[0], math.inf
+    while best < before - 0.01 * _rounding(best) and time.process_time() < deadline:
+        before = best
+        for radius in 1e-2, 1e-3, 1e-5, 1e-7:
+            points = x + radius * span * rng.standard_normal((size, len(x)))
+            points = np.clip(points, problem.lower, problem.upper)
+            values = costs(points)
+            for _ in range(250 * len(x)):
+                leaders = points[rng.choice(np.argsort(values)[: size // 5], size)]
+                steps = leaders - points + rng.permutation(points) - rng.permutation(points)
+                trials = points + rng.uniform(0.4, 0.9, (size, 1)) * steps
+                for bound, beyond in (problem.lower, np.less), (problem.upper, np.greater):
+                    trials = np.where(beyond(trials, bound), (points + bound) / 2, trials)
+                better = (tried := costs(trials)) <= values
+                points[better], values[better] = trials[better], tried[better]
+                if values.max() < values.min() + 1e-4 * _rounding(best):
+                    break
+            if values.min() < best:
+                best, x = values.min(), points[values.argmin()]
+    return float(best), x
+
+
+def polish(path: Path, seconds: float, again: bool) -> None:
+    """From our own record, if there is one. The credit stays with those who found the basin."""
+    family, entry = FAMILIES["gtop"](), ProblemEntry("gtop", {})
+    for known in csv.DictReader(path.read_text().splitlines()):
+        if known["kind"] == "best-exact":
+            name, began = known["problem"], time.process_time()
+            row = family.instance(name, family.named()[name])
+            ours = [record.x for record in best_known.records_of(Record, family, row)]
+            if ours and not again:
+                continue
+            start = np.array(ours[-1] if ours else known["x"].split(), float)
+            value, x = polished(family.build(row), start, began + seconds)
+            before, finders = standing(entry, row), MISSIONS[name].record.found_by
+            run = {"feasible": True, "objective": value, "x": x}
+            added = add(entry, row, run, f"{finders}; polished in this model")
+            print(
+                f"{name}: {value:.13g} against {before:.13g}, {'added' if added else 'not added'},",
+                f"{time.process_time() - began:.1f} s",
+                flush=True,
+            )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="stored campaigns")
@@ -158,8 +218,12 @@ if __name__ == "__main__":
         "--repeat", type=float, default=20.0, help="the longest run to repeat, in s"
     )
     parser.add_argument("--again", action="store_true", help="search those with a record too")
+    parser.add_argument("--polish", type=Path, metavar="CSV", help="tests/data/gtop-points.csv")
+    parser.add_argument("--seconds", type=float, default=15.0, help="to polish one mission")
     given = parser.parse_args()
+    if given.polish:
+        polish(given.polish, given.seconds, given.again)
     for folder in given.folders:
         print(f"{folder}: {adopt(Store(folder))} new record(s)")
-    for kind in () if given.folders else given.family:
+    for kind in () if given.folders or given.polish else given.family:
         search(kind, range(given.seeds[0], given.seeds[1] + 1), given.repeat, given.again)
