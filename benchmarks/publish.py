@@ -20,7 +20,7 @@ from orbitbench.campaign import InputError, merge, report, score
 from orbitbench.campaign.analysis import anytime
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.targets import targets_of
-from orbitbench.campaign.inputs.best_known import with_best_known
+from orbitbench.campaign.inputs.best_known import with_records
 from orbitbench.campaign.inputs.files import plain_name, published_folder
 from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.reporting.canvas import is_our_picture
@@ -155,7 +155,7 @@ def _with_front_measures(name: str, new: pd.DataFrame, old: pd.DataFrame) -> pd.
 
 def _with_records(store: Store, folder: Path) -> Store:
     family = family_of(store.campaign.problem)
-    rows = [with_best_known(family, case.row) for case in store.cases.values()]
+    rows = [with_records(family, case.row) for case in store.cases.values()]
     return Store.write(folder, store.manifest, [case_of(store.campaign, family, r) for r in rows])
 
 
