@@ -33,7 +33,7 @@ from orbitbench.campaign.inputs.values import plain, require_plain
 from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, context
 from orbitbench.core.model.family import Family, Settings, fields_of
-from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.algorithm import Algorithm, Occasion
 from orbitbench.jobs.registry import code_for, family_of, find_algorithm, unknown
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -215,7 +215,13 @@ def _sweep(table: dict[str, Any], label: str, family: Family, folder: Path) -> I
         if "population" in keys and "population" not in model.model_fields:
             own = {"population": keys.pop("population")}
             population = check(OwnPopulation, own, f"{label}.").population
-        parameters = check(model, keys, f"{label}.").plain()
+        implied = algorithm.implied(
+            keys, Occasion(not family.independent_check, population is not None)
+        )
+        parameters = check(model, keys | implied, f"{label}.").plain()
+        if algorithm.check is not None:
+            with context(label):
+                algorithm.check(parameters)
         suffix = ",".join(f"{key}={value}" for key, value in sorted(chosen.items()))
         try:
             full_label = clean_name(f"{label}[{suffix}]" if swept else label)

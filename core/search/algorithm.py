@@ -71,7 +71,8 @@ class Algorithm:
             return f"{self.needs[1]}, which only a family like {self.needs[2]} has"
         if objectives is not None and objectives not in self.objectives:
             least, most = min(self.objectives), max(self.objectives)
-            return f"handles {least}{f' to {most}' * (most > least)} objective(s), and this problem has {objectives}"
+            span = f"{least} to {most}" if most > least else least
+            return f"handles {span} objective(s), and this problem has {objectives}"
         return None
 
     def fit(self, shape: Shape, budget: Budget, parameters: dict[str, Any]) -> Budget:

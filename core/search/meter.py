@@ -86,7 +86,9 @@ class Meter:
         """Evaluations charged for a Jacobian."""
         if self._problem.exact_jacobian or self._has_only_a_slope:
             return self.gradient_cost
-        return len(probes_around(self._bounds[0], *self._bounds, self.integers)[0])
+        return len(
+            probes_around(self._bounds[0], self._bounds[0], self._bounds[1], self.integers)[0]
+        )
 
     @property
     def _has_only_a_slope(self) -> bool:
@@ -154,7 +156,9 @@ class Meter:
         elif self._has_only_a_slope:
             matrix = self.gradient(given)[2][np.newaxis]
         else:
-            points, free, steps = probes_around(given, *self._bounds, self.integers)
+            points, free, steps = probes_around(
+                given, self._bounds[0], self._bounds[1], self.integers
+            )
             matrix = differences(self.evaluate_all(points).values(), free, steps, self.dimension)
         return np.where(np.isfinite(matrix), matrix, 0.0)
 

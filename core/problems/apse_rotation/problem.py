@@ -108,7 +108,12 @@ class Revolution(Problem):
 
     def evaluate(self, population: Array) -> Evaluation:
         errors = errors_between(shape_of(self.fly(population)), self.goals(population))
-        return Evaluation(np.fmin((errors**2).sum(axis=1), 1e30), np.zeros(len(population)))
+        return Evaluation(
+            np.fmin((errors**2).sum(axis=1), 1e30),
+            np.zeros(len(population)),
+            None,
+            np.empty((len(population), 0)),
+        )
 
     def successor(self, x: Array) -> Self:
         orbit, mass = Orbit(*self.fly(x[np.newaxis])[0].tolist()), self.mass - self.fuel(x)
