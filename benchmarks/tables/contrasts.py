@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from orbitbench.campaign.analysis.exact_tests import holm
+from orbitbench.campaign.analysis.exact_tests import Pool, holm, signed_rank_test
+from orbitbench.campaign.analysis.pairwise import margins_test
+from orbitbench.campaign.inputs.settings import ScoreSettings
 from tables.cells import Rows, instances, runs, scores, two_digits
 
 
@@ -26,32 +28,49 @@ def pairs(campaign: str, *chosen: str) -> Rows:
 
 
 def across(*chosen: str) -> Rows:
-    """Mean J on the instances that two campaigns share, each pair as `CAMPAIGN:LABEL/LABEL`.
+    """On the instances that two campaigns share, each pair as `CAMPAIGN:LABEL/LABEL`.
 
     The second label is one of `paper` or its baselines, or else of the first's campaign.
     """
-    study, rows = _mean_costs("paper").join(_mean_costs("paper-baselines")), []
+    study, rows = _costs("paper").join(_costs("paper-baselines")), []
     for pair in chosen:
         campaign, first, second = pair.replace(":", "/").split("/")
-        own = _mean_costs(campaign)
-        gains = ((study if second in study else own)[second] - own[first]).dropna()
-        counts = (gains > 0).sum(), (gains < 0).sum()
-        gain = two_digits(gains.median())
-        rows.append((f"`{first}`", f"`{second}`", *counts, gain, stats.wilcoxon(gains).pvalue))
+        own = _costs(campaign)
+        *counts, gains, p = _duel(own[first], (study if second in study else own)[second])
+        rows.append((f"`{first}`", f"`{second}`", *counts, two_digits(np.median(gains)), p))
     yield "", "against", "instances won", "lost", "median gain in J", "p"
     yield from _with_chances(rows)
 
 
-def _mean_costs(campaign: str) -> pd.DataFrame:
-    return runs(campaign, "objective").pivot_table("objective", "instance", "algorithm")
+def _duel(first: pd.Series, second: pd.Series) -> tuple[int, int, list[float], float]:
+    """The instances that the first wins and loses, its gains in mean J, and the p of the score tables."""
+    both, pools = pd.concat([first, second], axis=1).dropna().to_numpy(), []
+    for a, b in both:
+        values = np.concatenate([a, b])
+        gaps, sizes = values - values[:, np.newaxis], np.abs(values) + np.abs(values[:, np.newaxis])
+        signs = np.sign(gaps) * (np.abs(gaps) > ScoreSettings().tie_tolerance * sizes / 2)
+        pools.append(Pool(signs.sum(axis=1).astype(int), len(a)))
+    margins = np.array([pool.lead / pool.pairs for pool in pools])
+    p = margins_test(margins, pools if any(len(a) != len(b) for a, b in both) else [])[1]
+    return (margins > 0).sum(), (margins < 0).sum(), [np.mean(b) - np.mean(a) for a, b in both], p
+
+
+def _costs(campaign: str) -> pd.DataFrame:
+    """A list of its runs' J, by instance and algorithm."""
+    return (
+        runs(campaign, "objective")
+        .groupby(["instance", "algorithm"])["objective"]
+        .agg(list)
+        .unstack()
+    )
 
 
 def improvements(campaign: str, *labels: str) -> Rows:
-    """Mean J against that of `burst`, where a difference within rounding is none."""
-    costs, rows = _mean_costs(campaign), []
+    """Against `burst`."""
+    costs, rows = _costs(campaign), []
     for label in labels:
-        gains = (costs["burst"] - costs[label]).round(9)
-        rows.append((f"`{label}`", (gains > 0).sum(), gains.max(), stats.wilcoxon(gains).pvalue))
+        wins, _, gains, p = _duel(costs[label], costs["burst"])
+        rows.append((f"`{label}`", wins, max(gains), p))
     yield "", "instances on which it beats `burst`", "largest gain in J", "p"
     yield from _with_chances(rows)
 
@@ -98,7 +117,12 @@ def low_chains(*variants: str) -> Rows:
     yield "`apse-rotation`", preset.sum(), (preset > 0).sum(), ""
     yield from _with_chances(
         [
-            (f"`{name}`", own.sum(), (own > 0).sum(), stats.wilcoxon(own - preset).pvalue)
+            (
+                f"`{name}`",
+                own.sum(),
+                (own > 0).sum(),
+                signed_rank_test((own - preset).to_numpy())[1],
+            )
             for name, own in zip(variants, map(failures, variants), strict=True)
         ]
     )

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from orbitbench.campaign.analysis.duels import Duels
-from orbitbench.campaign.analysis.exact_tests import holm, rank_sum_p, signed_rank_test
+from orbitbench.campaign.analysis.exact_tests import Pool, holm, rank_sum_p, signed_rank_test
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 
@@ -51,19 +52,26 @@ def pairwise_table(
 
 
 def pair_test(duels: Duels, instances: np.ndarray, a: int, b: int) -> tuple[float, float]:
-    """The effect size and the p of two algorithms. They and the instances are given by their places.
+    """The effect size and the p of two algorithms. They and the instances are given by their places."""
+    unequal = (duels.counts[instances, a] != duels.counts[instances, b]).any()
+    pair = duels.labels[a], duels.labels[b]
+    pools = [duels.pool(duels.names[place], *pair) for place in instances] if unequal else []
+    return margins_test(duels.margins[instances, a, b], pools)
+
+
+def margins_test(margins: np.ndarray, pools: Sequence[Pool]) -> tuple[float, float]:
+    """The same from the margins, and from their pools if the numbers of runs are unequal.
 
     The signed-rank test takes a margin to be as likely as its opposite, as it is with equal numbers
     of runs. But where a bad run is rare, the side with fewer runs mostly has none: it often wins by a
     little, and seldom loses by much. Shuffling the runs within each instance allows for that, so
     unequal numbers of runs must pass that test too.
     """
-    effect, p_value = signed_rank_test(duels.margins[instances, a, b])
-    if len(instances) < LEAST_INSTANCES:
+    effect, p_value = signed_rank_test(margins)
+    if len(margins) < LEAST_INSTANCES:
         return effect, math.nan
-    if (duels.counts[instances, a] == duels.counts[instances, b]).all():
+    if not pools:
         return effect, p_value
-    pools = [duels.pool(duels.names[k], duels.labels[a], duels.labels[b]) for k in instances]
     agrees = effect * sum(pool.lead for pool in pools) > 0
     return effect, max(p_value, rank_sum_p(pools)) if agrees else 1.0
 
