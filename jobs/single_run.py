@@ -16,7 +16,7 @@ from llvmlite.binding import get_host_cpu_name
 from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.goal import Goal
-from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.model.problem import Budget, Problem, nan_as_inf
 from orbitbench.core.search.fronts import thin
 from orbitbench.core.search.generators import seed_global_generators
 from orbitbench.core.search.run import search
@@ -46,7 +46,8 @@ def own_columns(family: Family, goal: Goal) -> dict[str, Any]:
         lists: Any = list
         fronts = {f"front_{name}": lists[kind] for name, kind in family.figures.items()}
         return {"front_x": list[list[float]]} | fronts | SNAPSHOT_COLUMNS
-    return family.figures | (_SUCCESS_COLUMNS if goal.target is not None else {})
+    noisy = {} if family.independent_check else {"objective_error": float}
+    return family.figures | noisy | (_SUCCESS_COLUMNS if goal.target is not None else {})
 
 
 def execute(spec: RunSpec) -> dict[str, Any]:
@@ -72,6 +73,8 @@ def execute(spec: RunSpec) -> dict[str, Any]:
         **provenance(),
         **findings(problem, tallies, spec.case.budget),
     }
+    if spec.asks_repeat and not problem.noisy:
+        record["repeats"] = _repeats(family.build(spec.case.row), record)
     if "front_x" not in record:
         return record | problem.figures(record["x"])
     figures = [problem.figures(x) for x in record["front_x"]] if family.figures else []
@@ -95,6 +98,23 @@ def findings(problem: Problem, tallies: list[Tally], budget: Budget) -> dict[str
     return found if problem.target is None else found | _success(problem, tallies, budget)
 
 
+def _repeats(rebuilt: Problem, record: dict[str, Any]) -> bool:
+    """Whether a point that the run found has the same cost again, but for rounding."""
+    several = "front_x" in record
+    points, found = (
+        (record["front_x"][:1], record["front"][:1])
+        if several
+        else ([record["x"]], [record["objective"]])
+    )
+    if len(points) == 0 or rebuilt.steps > 1:
+        return True
+    again = nan_as_inf(rebuilt.evaluate(np.array(points)))
+    same = np.allclose(again.objectives, found, rtol=1e-7, atol=1e-12)
+    return same and np.allclose(
+        again.violation, record.get("violation", 0.0), rtol=1e-7, atol=1e-12
+    )
+
+
 def _snapshots(tally: Tally) -> dict[str, Any]:
     fronts = tally.snapshots
     return {
@@ -112,6 +132,8 @@ def _best(problem: Problem, tallies: list[Tally]) -> dict[str, Any]:
     x, objective = np.concatenate(vectors), max(tally.objective for tally in tallies)
     best = {"objective": objective, "feasible": all(t.violation <= 0.0 for t in tallies), "x": x}
     best["violation"] = max(0.0, *(tally.violation for tally in tallies))
+    if problem.noisy:
+        best["objective_error"] = tallies[0].objective_error
     if problem.steps > 1:  # a chain has no objective until it ends
         spent = sum(tally.evaluations for tally in tallies)
         best |= {"trace_evaluations": [spent], "trace_objective": [objective]}

@@ -28,6 +28,7 @@ class RunSpec:
     entry: Entry
     run: int
     cut_off: int | None = None  # evaluations after which a trial of the run ends
+    asks_repeat: bool = False  # a trial's record then says whether the cost `repeats`
 
     @property
     def problem(self) -> ProblemEntry:

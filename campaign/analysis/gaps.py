@@ -8,6 +8,7 @@ from orbitbench.campaign.inputs.best_known import values_on_record
 from orbitbench.campaign.store.records import KEY
 from orbitbench.core.model.case import BEST_KNOWN, Case
 from orbitbench.core.model.errors import listed
+from orbitbench.core.model.goal import gap_unit
 from orbitbench.core.problems import FAMILIES
 from orbitbench.jobs.registry import family_of
 
@@ -22,7 +23,7 @@ def has_gaps(results: Results) -> bool:
 def objectives_at(results: Results, gap: float) -> pd.Series:
     """For each run, the J that has this gap. NaN on an instance with no best known value."""
     best = results.best_known
-    return best + gap * best.abs()
+    return best + gap * gap_unit(best)
 
 
 def stops_at_gap(results: Results) -> bool:
@@ -39,8 +40,9 @@ def gap_table(results: Results) -> pd.DataFrame:
     best = table[BEST_KNOWN] = results.best_known
     costs = results.costs.where(table["feasible"].eq(True), np.inf)
     excess = costs - best
-    table["gap"] = (excess / best.abs()).where(excess != 0.0, 0.0)
-    beaten = set(table["instance"][excess < 0.0])
+    table["gap"] = excess / gap_unit(best)
+    noisy = results.of_case(lambda case: case.shape.noisy) > 0  # an estimate may be low by chance
+    beaten = set(table["instance"][(excess < 0.0) & ~noisy])
     bar = table["instance"].map({name: _to_beat(results.cases[name]) for name in beaten})
     bar = bar.astype(float)
     table["record"] = costs - bar < -ROUNDING * bar.abs().clip(lower=1.0)

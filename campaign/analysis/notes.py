@@ -11,8 +11,10 @@ from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.model.constraints import EQUALITY_TOLERANCE
 from orbitbench.core.model.errors import listed
 from orbitbench.core.search.meter import METER_VERSION
+from orbitbench.core.search.noise import FRESH_DRAWS
 
 _EQUAL_WITHIN = 0.01
 _NAMED = 8
@@ -32,6 +34,8 @@ def notes_on(
         "nan": _nan(results),
         "minus_infinity": _minus_infinity(results),
         "references": _without_references(results),
+        "tolerance": _near_misses(results),
+        "noise": _noise(results),
         "targets": _gap_targets(results),
         "stop": _stop_at_gap(results),
     }
@@ -167,6 +171,28 @@ def _without_references(results: Results) -> str:
     )
 
 
+def _near_misses(results: Results) -> str:
+    strict = (
+        results.of_case(lambda case: case.problem.code is not None and not case.shape.tolerant) > 0
+    )
+    runs = results.runs[strict & ~results.valid & (results.runs["violation"] < EQUALITY_TOLERANCE)]
+    if runs.empty:
+        return ""
+    return (
+        f"{len(runs)} run(s) are infeasible by under {EQUALITY_TOLERANCE:g} ({_by_algorithm(runs)}), "
+        "since the problem's tolerance is 0. If that is near enough, set `tolerance` in its BoxProblem."
+    )
+
+
+def _noise(results: Results) -> str:
+    if not any(case.shape.noisy for case in results.cases.values()):
+        return ""
+    return (
+        f"The cost is noisy, so each result is a mean of {FRESH_DRAWS} fresh evaluations, with its "
+        "objective_error. It is known only at the run's end, and so are the hits of the ERT and the ECDF."
+    )
+
+
 def _gap_targets(results: Results) -> str:
     targets = targets_of(results)
     if targets is None or targets.measure != "gap":
@@ -174,6 +200,8 @@ def _gap_targets(results: Results) -> str:
     note = (
         f"The ERT and the ECDF are for the gap targets {_numbers(targets.values)}: a run reaches t "
         "once it is feasible with J ≤ best known + t |best known|."
+        + " Where that value is 0, they are absolute."
+        * bool((results.best_known == 0).any())
     )
     if unknown := [name for name, case in results.cases.items() if case.goal.best_known is None]:
         note += (

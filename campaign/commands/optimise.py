@@ -54,6 +54,7 @@ class Found:
     violation: float | None
     success: bool | None  # where the problem has a target
     seconds: float
+    objective_error: float | None = None  # the standard error of a noisy objective
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:
@@ -69,6 +70,7 @@ class Found:
             record.get("violation"),
             record.get("success"),
             record["seconds"],
+            record.get("objective_error"),
         )
 
     def __repr__(self) -> str:

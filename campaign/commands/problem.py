@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import re
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,11 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
+from orbitbench.campaign.inputs.best_known import with_best_known
 from orbitbench.campaign.inputs.families import bare_family, live_family, with_settings
+from orbitbench.campaign.inputs.instances import draw
 from orbitbench.campaign.inputs.validation import check, describe
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.core import problems
-from orbitbench.core.model.case import NAME, Row, column_of, is_prepared, parts_of, shape_in
+from orbitbench.core.model.case import (
+    BEST_KNOWN,
+    NAME,
+    Row,
+    column_of,
+    is_prepared,
+    parts_of,
+    shape_in,
+)
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.problem import Evaluation, Problem
@@ -34,8 +45,9 @@ def problem(
 ) -> Problem:
     """`instance` is a built-in name, the columns of one, or a row of `instances.parquet`.
 
-    `settings` are those of `[problem]`. The result's `evaluate` takes a population, with a row for
-    each individual, or one vector.
+    `settings` are those of `[problem]`. With a campaign's `seed`, a name like "random-007" is that
+    campaign's drawn instance, if it keeps the default ranges or `ranges` are given too. The result's
+    `evaluate` takes a population, with a row for each individual, or one vector.
     """
     if isinstance(family, str):
         bare = bare_family(family, code_for(family, Path()))
@@ -43,9 +55,27 @@ def problem(
         bare = live_family(family)
     else:
         raise InputError(f"the family must be a name or a function, not {type(family).__name__}")
-    chosen = with_settings(bare, plain(settings))
-    row = _prepared(chosen, instance)
-    return _for_users(chosen.build(row), chosen.paper_budget(row))
+    settings, own = plain(settings), fields_of(bare.settings_model())
+    drawing = {key: settings.pop(key) for key in ("seed", "ranges") if key in settings.keys() - own}
+    chosen = with_settings(bare, settings)
+    row = _drawn(chosen, instance, **drawing) if drawing else _prepared(chosen, instance)
+    built = chosen.build(row)
+    if built.best_known is None and (best := with_best_known(chosen, row)[BEST_KNOWN]) is not None:
+        built.best_known = best
+    return _for_users(built, chosen.paper_budget(row))
+
+
+def _drawn(family: Family, name: Any, seed: Any = 1, ranges: Any = None) -> Row:
+    if not (isinstance(name, str) and (number := re.fullmatch(r"random-(\d{3,6})", name))):
+        raise InputError(
+            f'seed and ranges are for a drawn instance, such as "random-007", not {name!r}'
+        )
+    if family.Ranges is None:
+        raise InputError("this family has no random instances")
+    if type(seed) is not int or seed < 0 or not isinstance(ranges, dict | None):
+        raise InputError("seed must be a whole number, 0 or more, and ranges a mapping")
+    spans = check(family.Ranges, ranges or {}, "ranges.").model_dump(by_alias=True)
+    return family.instance(name, draw(seed, spans, family, int(number[1])), seed)
 
 
 def for_search(given: Problem) -> tuple[Problem, tuple[int, int]]:
@@ -94,6 +124,8 @@ def _evaluate(built: Problem, population: ArrayLike) -> Evaluation:
 def _prepared(family: Family, instance: Any) -> Row:
     if isinstance(instance, str):
         named = family.named()
+        if instance not in named and instance.startswith("random-") and family.Ranges:
+            raise InputError(f"{instance!r} is drawn: give its campaign's seed, as in seed=1")
         if instance not in named:
             raise InputError(unknown("instance", instance, named))
         return family.instance(instance, named[instance])

@@ -21,6 +21,7 @@ from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import listed
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
+from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.jobs.forks import rehearse
 from orbitbench.jobs.own_code import isolated, leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import family_of
@@ -87,7 +88,8 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     runs = zip(contents.keys, rows, strict=True)  # instance by instance
     done, solutions, unflown, next_line = 0, 0, 0, time.monotonic() + _PROGRESS_SECONDS
     for name in names:
-        with isolated(code):
+        with isolated(code), keeping_global_generators():
+            seed_global_generators(0)  # so that the verdict on a noisy cost repeats
             problem, found = _built(store, family, cases[name])
             faults += [f"instance {name}: {fault}" for fault in found]
             for key, run in itertools.islice(runs, counts[name]):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
-from orbitbench.campaign.messages import debug_command
+from orbitbench.campaign.messages import debug_command, say
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import algorithm_of
@@ -30,10 +30,12 @@ def try_foreign_code(loaded: LoadedCampaign, cases: Sequence[Case], stored: set[
     few = campaign.model_copy(update={"algorithms": foreign, "runs": min(campaign.runs, _ATTEMPTS)})
     specs = sorted(few.specs(smallest), key=lambda spec: spec.run)
     limit = min(campaign.execution.time_limit_s or _SECONDS, _SECONDS)
+    repeats = True
     with trial_runner() as attempt:
         for entry in foreign:
             for spec in [spec for spec in specs if spec.entry is entry][:_ATTEMPTS]:
                 outcome = attempt(_brief(spec), limit)
+                repeats &= (outcome.record or {}).get("repeats", True)
                 if outcome.record is not None or outcome.timed_out:
                     break
             else:
@@ -42,6 +44,12 @@ def try_foreign_code(loaded: LoadedCampaign, cases: Sequence[Case], stored: set[
                     f"{loaded.path}: {entry.label} fails its trial run: {reason}\n"
                     f"  To repeat it: {_debugging(loaded, spec.key)}"
                 )
+    if not repeats:
+        say(
+            "Warning: the cost does not repeat: the same point gave two values. A run's result would be "
+            "its luckiest draw, which favours the worst searches. If the cost is meant to be random, say "
+            "noisy=True in its BoxProblem."
+        )
 
 
 def _debugging(loaded: LoadedCampaign, key: RunKey) -> str:
@@ -51,4 +59,5 @@ def _debugging(loaded: LoadedCampaign, key: RunKey) -> str:
 
 
 def _brief(spec: RunSpec) -> RunSpec:
-    return dataclasses.replace(spec, cut_off=_GENERATIONS * spec.budget.population)
+    cut_off = _GENERATIONS * spec.budget.population
+    return dataclasses.replace(spec, cut_off=cut_off, asks_repeat=spec.problem.code is not None)

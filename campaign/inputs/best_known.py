@@ -66,8 +66,12 @@ def with_records(family: Family, instance: Row) -> dict[str, Any]:
 
 
 def with_best_known(family: Family, instance: Row) -> dict[str, Any]:
-    """The row with today's value. One at which its runs have stopped stays, or they would miss it."""
-    if instance.get(BEST_KNOWN) is not None and family.goal(instance).stop_gap is not None:
+    """The row with today's value. One at which its runs have stopped stays, or they would miss it.
+
+    So does that of a user's family, of which we keep no record.
+    """
+    stays = not family.has_best_known or family.goal(instance).stop_gap is not None
+    if instance.get(BEST_KNOWN) is not None and stays:
         return dict(instance)
     return {**instance, BEST_KNOWN: min(values_on_record(family, instance), default=None)}
 

@@ -1,15 +1,17 @@
 """The box in which hypervolume is measured, as a campaign or an instance file fixes it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from orbitbench.campaign.inputs.validation import check
+from orbitbench.core.model.case import BEST_KNOWN
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.model.goal import Goal, Point
 
-Box = Mapping[str, Point]  # the corners that are given, by key
+Box = Mapping[str, Point]  # the corners that are given, by key; and for one objective, `best_known`
 
 
 class _Corners(Settings):
@@ -56,6 +58,10 @@ def with_box(goal: Goal, box: Box) -> Goal:
     """In place of any that it had."""
     ideal, reference = box.get("ideal_point"), box.get("reference_point")
     goal = replace(goal, ideal_point=ideal, reference_point=reference)
+    if BEST_KNOWN in box and len(goal.objectives) == 1:
+        if not math.isfinite(best := box[BEST_KNOWN][0]):
+            raise InputError(f"{BEST_KNOWN} must be a finite number, not {best}")
+        goal = replace(goal, best_known=float(best))
     for fault in box_faults(goal):
         raise InputError(fault)
     return goal

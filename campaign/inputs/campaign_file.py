@@ -30,6 +30,7 @@ from orbitbench.campaign.inputs.settings import (
 from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.campaign.inputs.validation import check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
+from orbitbench.core.model.case import BEST_KNOWN
 from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, context
 from orbitbench.core.model.family import Family, Settings, fields_of
@@ -49,6 +50,7 @@ class LoadedCampaign(NamedTuple):
         str, str
     ] = {}  # what format 1 called code that is named by an absolute path
     boxes: Mapping[str, Box] = {}  # by instance. They concern scoring alone
+    implied: Mapping[str, list[str]] = {}  # by label, the parameters that are defaults for new runs
 
     @property
     def drawn(self) -> list[str]:
@@ -112,7 +114,7 @@ def load(source: CampaignSource) -> LoadedCampaign:
         written = check(CampaignFile, values)
         given = values if isinstance(source, Mapping) else dict(written)  # with its functions
         problem, family, box = _problem(given["problem"], folder)
-        entries, full_labels = _entries(given["algorithms"], family, folder)
+        entries, full_labels, implied = _entries(given["algorithms"], family, folder)
         instances = written.instances
         if instances.count is not None:
             if family.Ranges is None:
@@ -132,7 +134,7 @@ def load(source: CampaignSource) -> LoadedCampaign:
         if total > MAX_RUNS:
             raise InputError(f"instances × algorithms × runs is {total}; the limit is {MAX_RUNS}")
     boxes = {name: {**box, **own_boxes.get(name, {})} for name in inputs}
-    return LoadedCampaign(path, campaign, family, inputs, full_labels=full_labels, boxes=boxes)
+    return LoadedCampaign(path, campaign, family, inputs, None, full_labels, boxes, implied)
 
 
 def _resolved(given: Any, folder: Path) -> tuple[str, Code | None]:
@@ -158,11 +160,13 @@ def _problem(table: dict[str, Any], folder: Path) -> tuple[ProblemEntry, Family,
     return entry_of(name, code, family), family, box
 
 
-def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry], dict[str, str]]:
-    """With the labels as they would be if absolute paths were kept in them."""
+def _entries(
+    items: list[Any], family: Family, folder: Path
+) -> tuple[list[Entry], dict[str, str], dict[str, list[str]]]:
+    """With `full_labels` and `implied`, as a loaded campaign has them."""
     tables = [item if isinstance(item, dict) else {"name": item} for item in items]
     unlabelled = [t["name"] for t in tables if "label" not in t and isinstance(t.get("name"), str)]
-    entries, full_labels = list[Entry](), dict[str, str]()
+    entries, full_labels, implied = list[Entry](), dict[str, str](), dict[str, list[str]]()
     with context("algorithms"):
         for item, table in zip(items, tables, strict=True):
             name = table.get("name")
@@ -174,7 +178,9 @@ def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry
                 raise InputError(
                     f'{item!r} must be a name, or a table like {{ name = "pso", label = "a" }}'
                 )
-            entries += (variants := list(_sweep(table, label, family, folder)))
+            swept = list(_sweep(table, label, family, folder))
+            entries += (variants := [entry for entry, _ in swept])
+            implied |= {entry.label: keys for entry, keys in swept}
             if "label" not in table and isinstance(name, str) and label != name:
                 start = name.removesuffix(label)
                 full_labels |= {entry.label: start + entry.label for entry in variants}
@@ -183,7 +189,7 @@ def _entries(items: list[Any], family: Family, folder: Path) -> tuple[list[Entry
         for label, count in Counter(entry.label for entry in entries).items():
             if count > 1:
                 raise InputError(f"duplicate label {label!r}: give each entry a label of its own")
-    return entries, full_labels
+    return entries, full_labels, implied
 
 
 def require_fitting(
@@ -196,8 +202,10 @@ def require_fitting(
     return algorithm
 
 
-def _sweep(table: dict[str, Any], label: str, family: Family, folder: Path) -> Iterator[Entry]:
-    """One entry for each combination of the parameters that are lists."""
+def _sweep(
+    table: dict[str, Any], label: str, family: Family, folder: Path
+) -> Iterator[tuple[Entry, list[str]]]:
+    """One entry for each combination of the parameters that are lists, with its implied keys."""
     name, code = _resolved(table["name"], folder)
     algorithm = require_fitting(name, code, family, family.stated_objectives())
     with blamed_on_user(name):
@@ -219,21 +227,18 @@ def _sweep(table: dict[str, Any], label: str, family: Family, folder: Path) -> I
             keys, Occasion(not family.independent_check, population is not None)
         )
         parameters = check(model, keys | implied, f"{label}.").plain()
-        if algorithm.check is not None:
-            with context(label):
-                algorithm.check(parameters)
         suffix = ",".join(f"{key}={value}" for key, value in sorted(chosen.items()))
         try:
             full_label = clean_name(f"{label}[{suffix}]" if swept else label)
         except ValueError as error:
             raise InputError(f"label: {error}") from None
-        yield Entry(name, full_label, parameters, code, population)
+        yield Entry(name, full_label, parameters, code, population), list(implied)
 
 
 def _inputs(
     campaign: Campaign, family: Family, folder: Path
 ) -> tuple[dict[str, Settings | int], dict[str, Box]]:
-    """With the boxes that an instance file gives."""
+    """With the boxes and best known values that an instance file gives."""
     wanted, boxes = campaign.instances, dict[str, Box]()
     drawn = {f"random-{number:03}": number for number in range(wanted.count or 0)}
     if drawn and wanted.names is None:
@@ -242,7 +247,11 @@ def _inputs(
         offered = family.named()
     else:
         path = folder / os.path.expanduser(wanted.file)  # noqa: PTH111
-        sheet = read_sheet(path, family.Part or family.Inputs, corner_keys(family))
+        own_record = campaign.problem.code is not None and BEST_KNOWN not in fields_of(
+            family.Inputs
+        )
+        scoring = [*corner_keys(family), *[BEST_KNOWN] * own_record]
+        sheet = read_sheet(path, family.Part or family.Inputs, scoring)
         offered, boxes = sheet.rows, {**sheet.points}
         if family.Part is not None:
             offered = {plain_name(path.stem): family.assemble(offered)}

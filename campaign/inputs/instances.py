@@ -41,7 +41,12 @@ def prepare(loaded: LoadedCampaign, known: Mapping[str, Case]) -> list[Case]:
                         require_population(key, entry.population, case.shape.dimension)
     with context(f"{loaded.path}: algorithms"):
         for entry in campaign.algorithms:
-            require_fitting(entry.name, entry.code, family, cases[0].shape.objectives)
+            algorithm = require_fitting(entry.name, entry.code, family, cases[0].shape.objectives)
+            if (
+                algorithm.check is not None
+            ):  # only now, since a stored campaign may keep old defaults
+                with context(entry.label):
+                    algorithm.check(entry.parameters)
     return cases
 
 
@@ -60,14 +65,15 @@ def _make(loaded: LoadedCampaign, name: str) -> dict[str, Any]:
 
 def inputs_of(loaded: LoadedCampaign, name: str) -> Settings:
     given = loaded.inputs[name]
-    return draw(loaded.campaign, loaded.family, given) if isinstance(given, int) else given
+    seed, ranges = loaded.campaign.seed, loaded.campaign.instances.ranges
+    return draw(seed, ranges, loaded.family, given) if isinstance(given, int) else given
 
 
-def draw(campaign: Campaign, family: Family, number: int) -> Settings:
+def draw(seed: int, ranges: Mapping[str, Any], family: Family, number: int) -> Settings:
     assert family.Ranges is not None
-    rng = np.random.default_rng(stable_seed(campaign.seed, "instance", number))
+    rng = np.random.default_rng(stable_seed(seed, "instance", number))
     try:
-        return family.draw(rng, family.Ranges.model_validate(campaign.instances.ranges), number)
+        return family.draw(rng, family.Ranges.model_validate(ranges), number)
     except ValidationError as error:
         raise InputError(
             f"instances.ranges give a bad instance: {describe(family.Inputs, error)}"

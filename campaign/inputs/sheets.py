@@ -21,7 +21,7 @@ from orbitbench.campaign.inputs.numerals import decimal_marks, parse_number, par
 from orbitbench.campaign.inputs.table_rows import Totals, holds_units
 from orbitbench.campaign.inputs.validation import Model, check, clean_name
 from orbitbench.campaign.messages import say
-from orbitbench.core.model.case import INPUT_PREFIX
+from orbitbench.core.model.case import BEST_KNOWN, INPUT_PREFIX
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import fields_of
 from orbitbench.core.model.goal import Point
@@ -190,6 +190,8 @@ def _value(column: str, cell: Any, kind: type, marks: set[str]) -> Any:
 
 def _point(column: str, cell: Any, marks: set[str]) -> Point:
     with _at(f"column {column}"):
+        if column == BEST_KNOWN:  # one number, which may have a decimal comma
+            return (cell if type(cell) in (int, float) else parse_number(str(cell), marks),)
         return parse_point(_text(cell), marks)
 
 

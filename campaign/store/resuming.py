@@ -29,6 +29,7 @@ from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, context, listed
 from orbitbench.core.problems.own.family import SEED
+from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
@@ -88,7 +89,7 @@ def _update(
         entries={label: entry for label, entry in before.entries.items() if label in labels},
     )
     if stored:
-        loaded = _under_the_rules_of(old, loaded)
+        loaded = _with_defaults_of(before, _under_the_rules_of(old, loaded))
         for change in _changes(loaded, old, before):
             name = change.label or loaded.campaign.problem.family
             if not (isinstance(change.new, Code) and name in accept_edit):
@@ -177,6 +178,24 @@ def _under_the_rules_of(old: Store, loaded: LoadedCampaign) -> LoadedCampaign:
             "For today's rules, --redo every label, or use another --out."
         )
     return loaded.with_problem(replace(problem, meter=began.meter, draws=began.draws))
+
+
+def _with_defaults_of(before: Recipe, loaded: LoadedCampaign) -> LoadedCampaign:
+    """What the user has not set stays as the stored runs had it, though new runs get otherwise."""
+    entries, kept = [], []
+    for entry in loaded.campaign.algorithms:
+        if (old := before.entries.get(entry.label)) and (keys := loaded.implied.get(entry.label)):
+            plain = algorithm_of(entry).parameters.model_fields
+            then = {key: old.parameters.get(key, plain[key].default) for key in keys}
+            kept += [entry.label] * (entry.parameters | then != entry.parameters)
+            entry = replace(entry, parameters=entry.parameters | then)
+        entries.append(entry)
+    if kept:
+        say(
+            f"Note: {listed(kept, 8)} began with other defaults than new campaigns get, and keep them. "
+            "For today's, which are fairer on constrained problems and to other libraries, --redo them."
+        )
+    return loaded._replace(campaign=loaded.campaign.model_copy(update={"algorithms": entries}))
 
 
 def _note_earlier_draws(loaded: LoadedCampaign, old: Store, before: Recipe) -> None:

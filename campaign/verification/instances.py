@@ -32,7 +32,7 @@ def instance_faults(
 def _best_known_faults(family: Family, case: Case) -> Iterator[str]:
     """It was frozen when the instance was stored, so any value that was once on record will do."""
     stored = case.goal.best_known
-    if stored is None:
+    if stored is None or case.problem.code is not None:  # a user's is theirs to state
         return
     values = values_on_record(family, case.row)
     if not any(math.isclose(stored, value, rel_tol=1e-12) for value in values):
@@ -57,7 +57,10 @@ def _input_faults(manifest: Manifest, family: Family, case: Case) -> Iterator[st
     """The store keeps no copy of an instance file, so inputs from one are taken as they are."""
     campaign, name = manifest.settings, case.name
     if name in manifest.drawn:
-        inputs, source = draw(campaign, family, int(name.rpartition("-")[2])), "the seed gives"
+        inputs, source = (
+            draw(campaign.seed, campaign.instances.ranges, family, int(name.rpartition("-")[2])),
+            "the seed gives",
+        )
     elif name in manifest.from_files:
         return
     elif campaign.instances.file is None and name in (named := family.named()):

@@ -12,6 +12,7 @@ from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 
 _TOLERANCE = 1e-7
+_STANDARD_ERRORS = 6.0
 
 
 def solution_faults(family: Family, instance: Row, problem: Problem, run: Row) -> Iterator[str]:
@@ -52,6 +53,9 @@ def _flight_faults(
             strict=True,
         )
     )
+    if flight.error is not None:  # two means of a noisy cost
+        spread = _STANDARD_ERRORS * math.hypot(flight.error, stored.get("objective_error") or 0.0)
+        values = [v for v in values if v[1] is None or not abs(v[1] - v[2]) <= spread]
     values += [(name, stored[name], flown) for name, flown in flight.figures.items()]
     if stored.get("violation") is not None and flight.violation is not None:
         values.append(("violation", stored["violation"], flight.violation))

@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from orbitbench.core.model.entries import Code, ProblemEntry
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget, Problem
@@ -19,10 +21,13 @@ INPUT_PREFIX = "input."
 # An input of such a name is stored behind the prefix. Every later column of ours has a dot in its
 # name, as no parameter has, so this list never grows.
 _RESERVED = NAME, "dimension", "steps", REFERENCE, BEST_KNOWN
-_OBJECTIVES, _GRADIENT_COST = "shape.objectives", "shape.gradient_cost"
+_OBJECTIVES = "shape.objectives"
+_SHAPE = {
+    f"shape.{key}": key for key in ("gradient_cost", "equalities", "integers", "noisy", "tolerant")
+}
 # These fields of a goal concern scoring alone. They are no derived values, so no digest holds them.
 _SCORING = {f"goal.{key}": key for key in ("ideal_point", "reference_point", "reference_front")}
-_NOT_DERIVED = NAME, "dimension", "steps", BEST_KNOWN, _OBJECTIVES, _GRADIENT_COST, *_SCORING
+_NOT_DERIVED = NAME, "dimension", "steps", BEST_KNOWN, _OBJECTIVES, *_SHAPE, *_SCORING
 
 
 class Shape(NamedTuple):
@@ -32,11 +37,21 @@ class Shape(NamedTuple):
     objectives: int = 1
     steps: int = 1  # of its chain
     gradient_cost: int | None = None  # None without a gradient of its own, or if it was not stored
+    equalities: int = 0
+    integers: int = 0  # how many of its variables are
+    noisy: bool = False
+    tolerant: bool = False  # some constraint has a tolerance
 
     @classmethod
     def of(cls, problem: Problem) -> "Shape":
         price = problem.gradient_cost and int(problem.gradient_cost)
-        return cls(len(problem.lower), int(problem.objectives), int(problem.steps), price)
+        kinds = (
+            problem.equalities,
+            len(problem.integers),
+            problem.noisy,
+            bool(np.any(problem.tolerance)),
+        )
+        return cls(len(problem.lower), int(problem.objectives), int(problem.steps), price, *kinds)
 
 
 @dataclass(frozen=True)
@@ -88,7 +103,7 @@ def row_of(name: str, inputs: Row, derived: Row, shape: Shape, with_steps: bool)
     row |= {column_of(key): value for key, value in inputs.items()} | dict(derived)
     row |= {"steps": shape.steps} if with_steps or shape.steps > 1 else {}
     row[_OBJECTIVES] = shape.objectives
-    return row | ({_GRADIENT_COST: shape.gradient_cost} if shape.gradient_cost else {})
+    return row | {column: value for column, key in _SHAPE.items() if (value := getattr(shape, key))}
 
 
 def is_prepared(row: Row, inputs: Collection[str]) -> bool:
@@ -97,8 +112,8 @@ def is_prepared(row: Row, inputs: Collection[str]) -> bool:
 
 
 def shape_in(row: Row) -> Shape:
-    steps, price = row.get("steps") or 1, row.get(_GRADIENT_COST)
-    return Shape(row["dimension"], row.get(_OBJECTIVES) or 1, steps, price)
+    stated = {key: row[column] for column, key in _SHAPE.items() if row.get(column)}
+    return Shape(row["dimension"], row.get(_OBJECTIVES) or 1, row.get("steps") or 1, **stated)
 
 
 def parts_of(row: Row, is_input: Callable[[str], bool]) -> tuple[dict[str, Any], dict[str, Any]]:

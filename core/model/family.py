@@ -90,6 +90,7 @@ class Reflight:
     figures: dict[str, Any] = field(default_factory=dict)  # run columns to compare
     faults: list[str] = field(default_factory=list)  # ways in which the flight left the plan
     violation: float | None = None  # None where the check cannot put a number on it
+    error: float | None = None  # the standard error of a noisy objective, which is then a mean
 
 
 class Family(Settings):

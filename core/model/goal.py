@@ -16,6 +16,11 @@ Point = tuple[float, ...]
 Flags = NDArray[np.bool_]
 
 
+def gap_unit(best_known: Any) -> Any:
+    """A gap is a share of the best known value, or absolute where that is 0."""
+    return abs(best_known) + (best_known == 0)
+
+
 @dataclass(frozen=True)
 class Goal:
     """Declared by the family, so that nothing above it guesses from the names of columns."""
@@ -75,7 +80,9 @@ class Goal:
         """
         if self.stop_gap is None or self.best_known is None:
             return self.costs(runs)
-        return np.maximum(self.costs(runs), self.best_known + self.stop_gap * abs(self.best_known))
+        return np.maximum(
+            self.costs(runs), self.best_known + self.stop_gap * gap_unit(self.best_known)
+        )
 
     def succeeded(self, runs: Runs, success_gamma: float) -> Flags:
         """The one criterion behind every `success_rate`."""

@@ -87,9 +87,8 @@ class FiniteBurnProblem(Problem):
         costs = 0.5 * (
             balance * results[:, flight.ACCURACY_COST] + results[:, flight.FUEL_COST] / balance
         )
-        return Evaluation(
-            costs, np.zeros(len(costs)), results[:, [flight.FUEL, flight.ACCURACY_COST]]
-        )
+        tradeoff = results[:, [flight.FUEL, flight.ACCURACY_COST]]
+        return Evaluation(costs, np.zeros(len(costs)), tradeoff, np.empty((len(costs), 0)))
 
     def plan(self, x: Array) -> Steering:
         (anomaly, seconds), *curves = np.split(

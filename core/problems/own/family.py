@@ -6,18 +6,27 @@ import inspect
 import math
 import typing
 from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from numbers import Real
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.case import REFERENCE, Row, Shape, column_of, row_of, shape_in
+from orbitbench.core.model.case import (
+    BEST_KNOWN,
+    REFERENCE,
+    Row,
+    Shape,
+    column_of,
+    row_of,
+    shape_in,
+)
 from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, blamed_on_user
 from orbitbench.core.model.family import Family, Reflight, Settings, Span, fields_of, is_plain
-from orbitbench.core.model.problem import Problem, nan_as_inf
+from orbitbench.core.model.problem import MOST_OBJECTIVES, Problem, nan_as_inf
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.model.signatures import model_of, settings_of
 from orbitbench.core.search.generators import (
@@ -25,6 +34,7 @@ from orbitbench.core.search.generators import (
     keeping_global_generators,
     seed_global_generators,
 )
+from orbitbench.core.search.noise import estimate
 
 # Version 1 draws whole numbers for a parameter whose default is one, although its hint is `float`.
 DRAWS_VERSION = 2
@@ -49,7 +59,10 @@ class FamilyFunction:
             "objectives" not in fields_of(self.options),
         )
         if self.counts_objectives:
-            self.settings = model_of({"objectives": (Literal[1, 2] | None, None)}, self.options)
+            self.settings = model_of(
+                {"objectives": (Annotated[int, Field(ge=1, le=MOST_OBJECTIVES)] | None, None)},
+                self.options,
+            )
 
     def __call__(self, instance: Row, settings: Row) -> Problem:
         values = {}
@@ -166,7 +179,11 @@ class OwnFamily(Family):
             derived[REFERENCE] = as_reals(
                 problem.reference_objective, "reference objectives"
             ).item()
-        return row_of(name, given, derived, Shape.of(problem), False)
+        best = given.get(BEST_KNOWN) if problem.best_known is None else problem.best_known
+        known = (
+            {BEST_KNOWN: float(best)} if isinstance(best, Real) and problem.objectives == 1 else {}
+        )
+        return row_of(name, given, derived, Shape.of(problem), False) | known
 
     def build(self, instance: Row) -> Problem:
         function = self.load()  # each time, since other code may hold the names of its modules
@@ -181,6 +198,9 @@ class OwnFamily(Family):
 
     def refly(self, instance: Row, problem: Any, x: Array) -> Reflight:
         with blamed_on_user(f"the cost of {self._function.name}()"):
+            if problem.noisy:
+                _, objective, error = estimate(problem, x)
+                return Reflight((objective,), None, error=error)
             result = nan_as_inf(problem.evaluate(x[np.newaxis]))
         *values, violation = map(float, (*result.objectives.ravel(), result.violation[0]))
         return Reflight(tuple(values), violation <= 0.0, violation=max(violation, 0.0))

@@ -71,7 +71,7 @@ def test_a_name_changes_no_run(name, role, plain, tmp_path):
 def test_an_input_with_a_name_of_ours_changes_no_score(name, plain, tmp_path):
     folder = study(tmp_path, name, "input")
     ours, theirs = score(folder), score(plain)
-    assert (ours.failed > 0, ours.tables.keys()) == (True, theirs.tables.keys())
+    assert (ours.failed > 0, ours.tables.keys() - {"gaps"}) == (True, theirs.tables.keys())
     for table in "gamma", "ert", "ecdf", "success":
         pd.testing.assert_frame_equal(ours.tables[table], theirs.tables[table])
     row = pd.read_parquet(folder / "instances.parquet").iloc[0]
