@@ -44,7 +44,9 @@ def pairwise_table(
     asked = (table["first"] == control) | (table["second"] == control) | (control is None)
     corrected = holm(table["p_value"].where(asked).to_numpy(float))
     notes = [too_few(count) if count < LEAST_INSTANCES else "" for count in table["instances"]]
-    table = table.assign(p_holm=corrected, significant=corrected < ALPHA, note=notes)
+    table = table.assign(
+        p_holm=corrected, significant=corrected < ALPHA, note=pd.Series(notes, dtype=str)
+    )
     tests = int(table["p_holm"].count())
     scope = "of all pairs" if control is None else f"against {control}"
     table["win_probability"] = table.pop("win_probability")

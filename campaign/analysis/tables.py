@@ -14,7 +14,7 @@ from orbitbench.campaign.analysis.pairwise import pairwise_table
 from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
-from orbitbench.campaign.analysis.results import Results
+from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.success import success_table
 from orbitbench.campaign.analysis.targets import targets_of
 
@@ -62,6 +62,8 @@ def analyse(results: Results, control: str | None = None) -> Analysis:
     ranks, labels = means.comparable(instances, "rank"), list(instances["algorithm"].unique())
     tables["ranks"] = statistics.rank_table(ranks, labels, results.equal_runs)
     cells = instances.pivot(index="instance", columns="algorithm", values=measure.mean)
+    if measure.column == "objective":
+        cells = results.judged_costs.groupby([runs[key] for key in CELL]).mean().unstack()
     cells, order = means.averaged(results, cells, measure.mean), list(tables["ranks"]["algorithm"])
     tables["pairwise"] = pairwise_table(results, duels, cells, order, control)
     tables["comparison"] = comparison_table(results, runs, by_result, control or results.labels[0])

@@ -30,6 +30,9 @@ class Evaluation(_Costs):
     for each single constraint, with the equalities first, or is None if the problem gives none.
     """
 
+    objectives: Array
+    violation: Array
+    tradeoff: Array | None
     constraints: Array | None = None
 
     def __new__(

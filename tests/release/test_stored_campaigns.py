@@ -30,18 +30,24 @@ _INTERVALS = "success.low success.high "  # took runs on one instance for indepe
 _TIES = "instances.rank summary.mean_rank ranks pairwise notes "  # made by the measure's cap
 _INFEASIBLE_HITS = "ert.successes ert.ert_evaluations ecdf.fraction "
 _UNLIKE_INSTANCES = "summary.mean_mconv summary.mean_mspr summary.mean_igd_plus"
+_UNITS = "summary.mean_objective pairwise.median_difference bootstrap "  # that may differ
+# Both formats took the winner of an instance from means, and not from the order of its runs.
+_BY_MEANS = [f"pairwise.{column}" for column in ("wins", "ties", "losses", "effect_size")]
+_BY_MEANS += ["pairwise.p_value", "pairwise.p_holm", "notes"]
 CORRECTED = {
     "format-1/finite-burn": _INTERVALS + _TIES,
-    "format-1/own-code": _INTERVALS,
+    "format-1/own-code": _INTERVALS + _UNITS,
     "format-1/own-constraint": _TIES
     + _INFEASIBLE_HITS
     + "gamma instances summary bootstrap",  # no run is feasible
     "format-1/rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
     "format-1/sweep": _TIES,
     "format-1/transfer": _INTERVALS,
-    "format-2/own-code": "notes.note",  # more than NaN counts as no value
-    "format-2/own-draws": "new.mass",  # a float was drawn as a whole number
-    "format-2/own-names": "ert.ert_evaluations notes",  # an input `steps` was taken for a chain's
+    "format-2/notebook": _UNITS,
+    "format-2/own-code": _UNITS,
+    "format-2/own-draws": _UNITS + "new.mass",  # a float was drawn as a whole number
+    "format-2/own-names": _UNITS
+    + "ert.ert_evaluations",  # an input `steps` was taken for a chain's
     # A spread in the 14th digit was taken for the range of a reference front.
     "format-2/rendezvous": "pareto.hypervolume instances.mean_hypervolume summary.mean_hypervolume",
 }
@@ -81,7 +87,7 @@ def test_it_holds_no_path_or_name_of_a_machine(name):
 
 
 def test_it_gives_the_tables_that_it_gave(name, study):
-    folder, corrected = study / "stored", CORRECTED.get(name, "").split()
+    folder, corrected = study / "stored", CORRECTED.get(name, "").split() + _BY_MEANS
     before = {path.stem: pd.read_parquet(path) for path in folder.glob("scores/*.parquet")}
     scores = score(folder)
     assert (scores.done, scores.failed) == (len(stored(folder)), len(failed(folder)))

@@ -51,7 +51,7 @@ def test_only_feasible_runs_hit_and_all_are_charged():
 
 @pytest.mark.parametrize(
     ("best", "runs", "successes"),
-    [(-10.0, [-11.0, -9.0, -8.9, -5.0, -4.9], [2, 4]), (0.0, [0.0, 1e-9], [1, 1])],
+    [(-10.0, [-11.0, -9.0, -8.9, -5.0, -4.9], [2, 4]), (0.0, [0.0, 0.1, 0.11, 0.6], [2, 3])],
 )
 def test_targets_of_negative_values_and_of_zero(best, runs, successes):
     tables = analyse(with_gaps({"a": [runs]}, [best])).tables

@@ -63,7 +63,7 @@ def test_the_comparison_has_its_bold_its_marks_and_their_counts():
     latex = as_latex("comparison", table, "My study")
     assert r"i0 & 13.00 $\pm$ 1.6 & \textbf{3.000 $\pm$ 1.6}\makebox[1.1em][r]{+} \\" in latex
     assert r"\label{tab:my-study-comparison}" in latex
-    for words in "over 5 runs", "the control, c,", "for all 3)", "neither bold nor +":
+    for words in "over 5 runs", "the control, c,", "for 3 tests against", "neither bold nor +":
         assert words in latex
     csv = as_csv(analyse(results_of(outcomes, PLAIN), "c").tables["comparison"])
     assert ",+," in csv
