@@ -131,7 +131,9 @@ def optimise(
     budget = settings.over(Budget(*default), len(problem.lower))
     given = {k: plain(v) if isinstance(v, np.generic) else v for k, v in parameters.items()}
     given = unprefixed(given, fields_of(model))
-    given |= chosen.implied(given, Occasion(is_own(problem), population is not None))
+    given |= chosen.implied(
+        given, Occasion(is_own(problem), population is not None, problem.penalised)
+    )
     try:  # unlike a campaign, this can hand over any object
         values = model.model_validate(given, strict=True).arguments()
     except ValidationError:

@@ -224,7 +224,7 @@ def _sweep(
             own = {"population": keys.pop("population")}
             population = check(OwnPopulation, own, f"{label}.").population
         implied = algorithm.implied(
-            keys, Occasion(not family.independent_check, population is not None)
+            keys, Occasion(not family.independent_check, population is not None, family.penalised)
         )
         parameters = check(model, keys | implied, f"{label}.").plain()
         suffix = ",".join(f"{key}={value}" for key, value in sorted(chosen.items()))

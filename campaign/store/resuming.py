@@ -29,7 +29,6 @@ from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, context, listed
 from orbitbench.core.problems.own.family import SEED
-from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
@@ -185,10 +184,12 @@ def _with_defaults_of(before: Recipe, loaded: LoadedCampaign) -> LoadedCampaign:
     entries, kept = [], []
     for entry in loaded.campaign.algorithms:
         if (old := before.entries.get(entry.label)) and (keys := loaded.implied.get(entry.label)):
-            plain = algorithm_of(entry).parameters.model_fields
-            then = {key: old.parameters.get(key, plain[key].default) for key in keys}
-            kept += [entry.label] * (entry.parameters | then != entry.parameters)
-            entry = replace(entry, parameters=entry.parameters | then)
+            given = {key: value for key, value in entry.parameters.items() if key not in keys}
+            then = given | {key: old.parameters[key] for key in keys if key in old.parameters}
+            kept += [entry.label] * any(
+                then.get(key, False) != entry.parameters[key] for key in keys
+            )
+            entry = replace(entry, parameters=then)
         entries.append(entry)
     if kept:
         say(

@@ -27,6 +27,7 @@ class Occasion(NamedTuple):
 
     own_problem: bool  # the family or the problem is a user's
     own_population: bool  # the user has set this algorithm's population
+    penalised: bool = False  # the objective holds the violation, so there is no constraint to see
 
 
 @dataclass(frozen=True)
