@@ -35,7 +35,7 @@ def pairwise_table(
         margins = duels.margins[both, a, b]
         effect, p_value = pair_test(duels, both, a, b)
         with np.errstate(invalid="ignore"):
-            equal = values[both, a] == values[both, b]
+            equal = np.isclose(values[both, a], values[both, b], rtol=1e-15, atol=0.0)
             difference = np.median(np.where(equal, 0.0, values[both, a] - values[both, b]))
         counts = (margins > 0).sum(), (margins == 0).sum(), (margins < 0).sum()
         figures = difference, effect, p_value, 0.5 + margins.mean() / 2

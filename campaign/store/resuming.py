@@ -9,6 +9,7 @@ from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
+from orbitbench.campaign.inputs import earlier_rules
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import case_of, inputs_of, prepare
 from orbitbench.campaign.messages import say
@@ -27,8 +28,7 @@ from orbitbench.campaign.store.tables import set_aside_tables
 from orbitbench.campaign.store.writing import remove_drafts
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
-from orbitbench.core.model.errors import InputError, context, listed
-from orbitbench.core.problems.own.family import SEED
+from orbitbench.core.model.errors import InputError, context
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
@@ -88,17 +88,19 @@ def _update(
         entries={label: entry for label, entry in before.entries.items() if label in labels},
     )
     if stored:
-        loaded = _with_defaults_of(before, _under_the_rules_of(old, loaded))
+        loaded = earlier_rules.with_versions_of(old.campaign.problem, loaded)
+        loaded = earlier_rules.with_defaults_of(before.entries, loaded)
         for change in _changes(loaded, old, before):
             name = change.label or loaded.campaign.problem.family
             if not (isinstance(change.new, Code) and name in accept_edit):
                 raise InputError(f"{loaded.path}: {_refusal(loaded, old.folder, change, labels)}")
-        _note_earlier_draws(loaded, old, before)
+        if any(NO_FINGERPRINT in each for each in old.manifest.accepted.values()):
+            earlier_rules.note_shared_draws(before.cases, loaded)
     # Instances with runs keep their derived values to the bit, on any CPU. Others of ours save time.
     whole = old.recipe._replace(entries={})
     untouched = loaded.campaign.problem.code is None and not any(_changes(loaded, old, whole))
     trial(loaded, cases := prepare(loaded, (whole if untouched else before).cases), stored)
-    _note_lost_boxes(old, cases)
+    earlier_rules.note_lost_boxes(old.recipe.cases, cases)
     manifest = _manifest(loaded, cases)
     cases += [case for name, case in before.cases.items() if name not in loaded.inputs]
     entries = {entry.label: entry for entry in loaded.campaign.algorithms}
@@ -165,63 +167,6 @@ def _first_edit(old: Code, new: Code) -> str:
             if line[0] == "+" and line[1:].strip("+ \n"):
                 return f"{Path(source.path).name} now has `{line[1:].strip()[:80]}`"
     return "lines were removed"
-
-
-def _under_the_rules_of(old: Store, loaded: LoadedCampaign) -> LoadedCampaign:
-    """Stored runs and new ones must be drawn and judged by one rule."""
-    problem, began = loaded.campaign.problem, old.campaign.problem
-    if problem.code is not None and began.meter != problem.meter:
-        say(
-            "Note: this campaign began under earlier rules, and keeps them so that its runs compare. "
-            "A run's result is its lowest objective, feasible or not, and algorithms see NaN as it is. "
-            "For today's rules, --redo every label, or use another --out."
-        )
-    return loaded.with_problem(replace(problem, meter=began.meter, draws=began.draws))
-
-
-def _with_defaults_of(before: Recipe, loaded: LoadedCampaign) -> LoadedCampaign:
-    """What the user has not set stays as the stored runs had it, though new runs get otherwise."""
-    entries, kept = [], []
-    for entry in loaded.campaign.algorithms:
-        if (old := before.entries.get(entry.label)) and (keys := loaded.implied.get(entry.label)):
-            given = {key: value for key, value in entry.parameters.items() if key not in keys}
-            then = given | {key: old.parameters[key] for key in keys if key in old.parameters}
-            kept += [entry.label] * any(
-                then.get(key, False) != entry.parameters[key] for key in keys
-            )
-            entry = replace(entry, parameters=then)
-        entries.append(entry)
-    if kept:
-        say(
-            f"Note: {listed(kept, 8)} began with other defaults than new campaigns get, and keep them. "
-            "For today's, which are fairer on constrained problems and to other libraries, --redo them."
-        )
-    return loaded._replace(campaign=loaded.campaign.model_copy(update={"algorithms": entries}))
-
-
-def _note_earlier_draws(loaded: LoadedCampaign, old: Store, before: Recipe) -> None:
-    unseeded = [
-        n for n, case in before.cases.items() if n in loaded.inputs and SEED not in case.derived
-    ]
-    earlier = any(NO_FINGERPRINT in each for each in old.manifest.accepted.values())
-    if earlier and unseeded and loaded.campaign.problem.code:
-        (fresh,) = prepare(loaded._replace(inputs={unseeded[0]: loaded.inputs[unseeded[0]]}), {})
-        if SEED in fresh.derived:
-            say(
-                "Note: this family uses a global random generator. On the instances that it began with, "
-                "the campaign shares that generator with each run, as it always did: so an instance may "
-                "differ between runs, or runs may repeat each other. To part them, --redo every label."
-            )
-
-
-def _note_lost_boxes(old: Store, cases: Sequence[Case]) -> None:
-    """A merge may have brought a box that the user's file never had."""
-    had = {name for name, case in old.recipe.cases.items() if case.goal.reference_point}
-    if lost := [case.name for case in cases if case.name in had and not case.goal.reference_point]:
-        say(
-            f"Note: the stored box for hypervolume is dropped on {listed(lost, 3)}, since the "
-            "campaign now gives no reference_point there."
-        )
 
 
 def _manifest(loaded: LoadedCampaign, cases: Sequence[Case]) -> Manifest:
