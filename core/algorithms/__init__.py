@@ -3,6 +3,7 @@
 from orbitbench.core.algorithms import baselines, swarm
 from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
+from orbitbench.core.algorithms.feasibility import on_own_problems
 from orbitbench.core.algorithms.ga import ga, ga_allowance
 from orbitbench.core.algorithms.ica import ica
 from orbitbench.core.algorithms.lshade import lshade, lshade_allowance
@@ -13,23 +14,23 @@ from orbitbench.core.algorithms.paco import paco
 from orbitbench.core.algorithms.retry import retry, retry_allowance
 from orbitbench.core.model.problem import Tour
 from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
-from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.algorithm import SEVERAL, Algorithm
 
 _PLANS_BURNS = RendezvousStructure, "plans burns", "rendezvous"
 
 ALGORITHMS: dict[str, Algorithm] = {
-    "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra),
-    "saea-1": Algorithm(swarm.saea_1),
-    "saea-2": Algorithm(swarm.saea_2),
-    "pso": Algorithm(swarm.pso),
-    "ga": Algorithm(ga, allowance=ga_allowance),
-    "ica": Algorithm(ica),
-    "fmg-eda": Algorithm(fmg_eda),
-    "mmg-eda": Algorithm(mmg_eda),
+    "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra, new_defaults=on_own_problems),
+    "saea-1": Algorithm(swarm.saea_1, new_defaults=on_own_problems),
+    "saea-2": Algorithm(swarm.saea_2, new_defaults=on_own_problems),
+    "pso": Algorithm(swarm.pso, new_defaults=on_own_problems),
+    "ga": Algorithm(ga, allowance=ga_allowance, new_defaults=on_own_problems),
+    "ica": Algorithm(ica, new_defaults=on_own_problems),
+    "fmg-eda": Algorithm(fmg_eda, new_defaults=on_own_problems),
+    "mmg-eda": Algorithm(mmg_eda, new_defaults=on_own_problems),
     "lshade": Algorithm(lshade, allowance=lshade_allowance),
     "retry": Algorithm(retry, allowance=retry_allowance),
-    "nsga2": Algorithm(nsga2, objectives=(2,)),
-    "moped": Algorithm(moped, objectives=(2,)),
+    "nsga2": Algorithm(nsga2, objectives=SEVERAL),
+    "moped": Algorithm(moped, objectives=SEVERAL),
     "mopso": Algorithm(mopso, objectives=(2,)),
     "paco": Algorithm(paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery")),
     "split": Algorithm(

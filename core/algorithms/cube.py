@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.search.meter import Meter
 
@@ -9,8 +10,9 @@ _WORST = 1e150  # stands for a cost that is not a number, and still allows sums
 
 
 class Cube:
-    def __init__(self, problem: Meter) -> None:
+    def __init__(self, problem: Meter, constraints: bool = False) -> None:
         self._problem, self._span = problem, problem.upper - problem.lower
+        self.scorer = Scorer(problem, constraints)
 
     def of(self, x: Array) -> Array:
         return (x - self._problem.lower) / np.where(self._span > 0.0, self._span, 1.0)
@@ -19,7 +21,7 @@ class Cube:
         return np.minimum(self._problem.lower + self._span * points, self._problem.upper)
 
     def evaluate(self, points: Array) -> Array:
-        return np.fmin(self._problem.evaluate(self.back(points)), _WORST)
+        return np.fmin(self.scorer.evaluate(self.back(points)), _WORST)
 
 
 def halfway_inside(points: Array, origins: Array) -> Array:

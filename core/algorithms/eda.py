@@ -27,9 +27,10 @@ def fmg_eda(
     selection: Selection = 0.3,
     widening: Positive = 1.3,
     restart: bool = True,
+    constraints: bool = False,
 ) -> None:
     """Estimation of distribution with a full multivariate Gaussian."""
-    mmg_eda(problem, rng, selection, widening, 1, restart)
+    mmg_eda(problem, rng, selection, widening, 1, restart, constraints)
 
 
 def mmg_eda(
@@ -39,16 +40,21 @@ def mmg_eda(
     widening: Positive = 1.3,
     components: Count = 3,
     restart: bool = True,
+    constraints: bool = False,
 ) -> None:
     """Estimation of distribution with a mixture of multivariate Gaussians, from k-means."""
-    cube, size = Cube(problem), problem.population
+    cube, size = Cube(problem, constraints), problem.population
     pool, target = cube.of(problem.start()), problem.target if restart else None
     costs, medians = cube.evaluate(pool), list[float]()
     for left in range(problem.generations - 1, 0, -1):
         chosen = np.argsort(costs, kind="stable")[: max(2, round(selection * size))]
+        infeasible = cube.scorer.infeasible(costs)
+        # A constraint that cuts the Gaussian off narrows the selected, which would stall before it.
+        cut_off = 0.0 if infeasible[chosen[-1]] else np.count_nonzero(infeasible[-size:]) / size
         pool, costs = pool[chosen], costs[chosen]
         medians.append(float(costs[len(costs) // 2]))
-        if target is not None and _reach(medians, left) < costs[0] - target:
+        too_slow = target is not None and _reach(medians, left) < costs[0] - target
+        if too_slow and not infeasible[chosen[0]]:  # whose pace is not a cost's
             pool = rng.random((size, problem.dimension))  # a warm start may be the trouble
             costs, medians = cube.evaluate(pool), []
             continue
@@ -60,7 +66,9 @@ def mmg_eda(
             members = pool[clusters == home]
             # A cluster too small to have a shape of its own borrows that of all the selected.
             shaped = members if len(members) > problem.dimension + 2 else pool
-            steps = widening * _steps_like(rng, shaped, int((homes == home).sum()))
+            steps = (
+                widening * (1.0 + cut_off) * _steps_like(rng, shaped, int((homes == home).sum()))
+            )
             centre = members.mean(axis=0)
             children[homes == home] = halfway_inside(centre + steps, np.clip(centre, 0.0, 1.0))
         pool, costs = np.concatenate([pool, children]), np.append(costs, cube.evaluate(children))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.fast.functions import clip
 from orbitbench.core.fast.jit import Array, Indices, kernel, use_wide_vectors
 from orbitbench.core.fast.prefetch import prefetch
@@ -25,23 +26,22 @@ def ga(
     mutation_share: Share = 0.4,
     mutation_range: NonNegative = 0.2,
     mutation_rate: Share = 0.02,
+    constraints: bool = False,
 ) -> None:
     """Genetic algorithm: blend crossover, Gaussian mutation, and survival of the best."""
     size, bounds = problem.population, np.array([problem.lower, problem.upper])
     couples = int(crossover_share * size / 2 + 0.25)
     mutants = max(round((crossover_share + mutation_share) * size), 2 * couples, 1) - 2 * couples
     genes = max(1, int(np.ceil(mutation_rate * problem.dimension)))
-    parents = by_variable(problem.start())
-    costs = np.nan_to_num(problem.evaluate(parents.T), nan=np.inf)
+    parents, scorer = by_variable(problem.start()), Scorer(problem, constraints)
+    costs = np.nan_to_num(scorer.evaluate(parents.T), nan=np.inf)
     children = np.empty((problem.dimension, 2 * couples + mutants))
     for _ in range(1, problem.generations):
         chosen = _choose(costs, 2 * couples, mutants, draw_key(rng))
         _breed(children, parents, chosen, couples, bounds, float(crossover_range), draw_key(rng))
         jumps = mutation_range * rng.standard_normal((mutants, genes))
         _mutate(children, jumps, bounds, draw_key(rng))
-        child_costs = problem._evaluate_with_cutoff(
-            children, np.full(children.shape[1], costs.max())
-        )
+        child_costs = scorer.evaluate_with_cutoff(children, np.full(children.shape[1], costs.max()))
         threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
         _replace(parents, costs, children, child_costs, threshold)
 

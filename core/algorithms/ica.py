@@ -21,9 +21,10 @@ def ica(
     colony_weight: NonNegative = 0.02,
     damping: Share = 0.99,
     uniting_threshold: Share = 0.02,
+    constraints: bool = False,
 ) -> None:
     """Imperialist competition: colonies move towards their rulers, and empires vie for them."""
-    cube = Cube(problem)
+    cube = Cube(problem, constraints)
     countries = cube.of(problem.start())
     costs = cube.evaluate(countries)
     ruler = _found_empires(rng, costs, max(1, min(imperialists, len(costs) // 2)))

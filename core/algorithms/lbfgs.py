@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.search.meter import Meter
 
@@ -22,9 +23,11 @@ _VALUE, _LENGTH, _PAIRS = range(3)
 
 
 class Descents:
-    def __init__(self, problem: Meter, starts: Array, memory: int) -> None:
+    def __init__(
+        self, problem: Meter, starts: Array, memory: int, scorer: Scorer | None = None
+    ) -> None:
         count, dimension = starts.shape
-        self._problem = problem
+        self._scorer, self._integers = scorer or Scorer(problem), list(problem.integers)
         self._bounds = np.array([problem.lower, problem.upper])
         self._trials = np.array(starts, order="C")
         self._vectors = np.zeros((count, 3, dimension))
@@ -34,13 +37,16 @@ class Descents:
         self._smoothing = math.nan
 
     def step(self, smoothing: float) -> tuple[Array, Array]:
-        """Evaluate the trial points and choose the next. Returns them with their true costs."""
+        """Evaluate the trial points and choose the next. Returns them with their true scores."""
         if smoothing != self._smoothing:  # values under another smoothing are not comparable
             self._smoothing = smoothing
             self._trials[:] = self._vectors[:, _POINT]
             self._numbers[:, _VALUE] = np.inf
         points = self._trials.copy()
-        costs, values, gradients = self._problem.gradient(points, smoothing)
+        costs, values, gradients = self._scorer.gradient(points, smoothing)
+        if self._integers:  # a short step in one gains nothing of what its slope promises
+            gradients = gradients.copy()
+            gradients[:, self._integers] = 0.0
         state = self._vectors, self._numbers, self._history
         _advance(self._trials, values, np.ascontiguousarray(gradients), *state, self._bounds)
         return points, costs

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orbitbench.core.algorithms.integers import as_evaluated
 from orbitbench.core.algorithms.ranking import best_first
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel
 from orbitbench.core.fast.random import draw_key, uniform_pair
@@ -34,7 +35,8 @@ def nsga2(
             children, bounds, float(crossover_probability), float(crossover_index), draw_key(rng)
         )
         _mutate(children, bounds, rate, float(mutation_index), draw_key(rng))
-        children = children[np.argsort((children == parents).all(axis=1), kind="stable")[:size]]
+        same = as_evaluated(children, problem.integers) == as_evaluated(parents, problem.integers)
+        children = children[np.argsort(same.all(axis=1), kind="stable")[:size]]
         new_objectives, new_violation = problem.evaluate_constrained(children)
         pool = np.concatenate([pool[kept], children])
         objectives = np.concatenate([objectives[kept], new_objectives])
@@ -45,11 +47,11 @@ def nsga2(
 def _dominates(one: int, other: int, objectives: Array, violation: Array) -> bool:
     if violation[one] > 0.0 or violation[other] > 0.0:
         return violation[one] < violation[other]
-    first, second = (
-        objectives[one, 0] - objectives[other, 0],
-        objectives[one, 1] - objectives[other, 1],
-    )
-    return max(first, second) <= 0.0 and min(first, second) < 0.0
+    most = least = objectives[one, 0] - objectives[other, 0]
+    for j in range(1, objectives.shape[1]):
+        difference = objectives[one, j] - objectives[other, j]
+        most, least = max(most, difference), min(least, difference)
+    return most <= 0.0 and least < 0.0
 
 
 @kernel

@@ -5,6 +5,8 @@ Arrays have a row for each variable, so that every loop runs along contiguous pa
 
 import numpy as np
 
+from orbitbench.core.algorithms.feasibility import Scorer
+from orbitbench.core.algorithms.integers import as_evaluated
 from orbitbench.core.fast.functions import clip, decay
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.lanes import VECTOR
@@ -24,8 +26,8 @@ _WEIGHT, _TREND, _REACH = range(3)  # rows of the lively particles' values
 
 
 class Particles:
-    def __init__(self, problem: Meter, rng: np.random.Generator) -> None:
-        self._problem, self._rng = problem, rng
+    def __init__(self, problem: Meter, rng: np.random.Generator, constraints: bool = False) -> None:
+        self._problem, self._rng, self.scorer = problem, rng, Scorer(problem, constraints)
         self._bounds = np.array([problem.lower, problem.upper])
         self.position = by_variable(problem.start())
         self.velocity = np.zeros_like(self.position)
@@ -37,12 +39,12 @@ class Particles:
         self.evaluate()
 
     def evaluate(self) -> None:
-        meter, position = self._problem, self.position
+        scorer, position = self.scorer, self.position
         records = self.status[BEST_COST]
         costs = (
-            meter._evaluate_with_cutoff(position, records)
+            scorer.evaluate_with_cutoff(position, records)
             if self._clipped
-            else meter.evaluate(position.T)
+            else scorer.evaluate(position.T)
         )
         self._follow_leader(_judge(costs, self.status))
 
@@ -60,7 +62,9 @@ class Particles:
 
     def near_leader(self, distance: float) -> Indices:
         """The particles whose root-mean-square distance from the leader, in ranges, is smaller."""
-        return _near(self.position, self.leader, self._bounds, distance)
+        integers = self._problem.integers
+        position = as_evaluated(self.position.T, integers).T
+        return _near(position, as_evaluated(self.leader, integers), self._bounds, distance)
 
     def restart(self, chosen: Indices) -> None:
         """Replace particles with fresh ones, which remember nothing."""

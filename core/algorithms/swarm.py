@@ -25,9 +25,10 @@ def pso(
     c2: NonNegative = 2.0,
     inertia: Share = 1.0,
     damping: Share = 0.95,
+    constraints: bool = False,
 ) -> None:
     """Particle swarm with a damped inertia."""
-    swarm = Particles(problem, rng)
+    swarm = Particles(problem, rng, constraints)
     for _ in range(1, problem.generations):
         swarm.drift(c1, c2, float(inertia))
         swarm.evaluate()
@@ -41,9 +42,10 @@ def saea_2(
     c2: NonNegative = 2.0,
     inertia: Share = 0.9,
     clamp: Clamp = 0.1,
+    constraints: bool = False,
 ) -> None:
     """Swarm with self-adaptive inertia, velocity clamping and the mirror effect."""
-    saea_1(problem, rng, c1, c2, inertia, clamp, duplicate_distance=0.0)
+    saea_1(problem, rng, c1, c2, inertia, clamp, duplicate_distance=0.0, constraints=constraints)
 
 
 def saea_1(
@@ -54,9 +56,10 @@ def saea_1(
     inertia: Share = 0.9,
     clamp: Clamp = 0.1,
     duplicate_distance: Share = 1e-5,
+    constraints: bool = False,
 ) -> None:
     """saea-2, regenerating the particles that duplicate the leader."""
-    for _ in _generations(problem, rng, c1, c2, inertia, clamp, duplicate_distance):
+    for _ in _generations(problem, rng, c1, c2, inertia, clamp, duplicate_distance, constraints):
         pass
 
 
@@ -72,15 +75,16 @@ def hsaea(
     lbfgs_steps: Count = 4,
     lbfgs_memory: Count = 10,
     lbfgs_rounds: Count = 4,
+    constraints: bool = False,
 ) -> None:
     """saea-1, with L-BFGS steps on its best particles in each generation."""
     # A descent lasts a round, so that its curvature pairs outlive a generation.
     length = max(1, (problem.generations - 1) // lbfgs_rounds)
-    swarms = _generations(problem, rng, c1, c2, inertia, clamp, duplicate_distance)
+    swarms = _generations(problem, rng, c1, c2, inertia, clamp, duplicate_distance, constraints)
     for generation, swarm in enumerate(swarms):
         if generation % length == 0:
             chosen = np.argsort(swarm.status[BEST_COST], kind="stable")[:lbfgs_particles]
-            descents = Descents(problem, swarm.personal_bests(chosen), lbfgs_memory)
+            descents = Descents(problem, swarm.personal_bests(chosen), lbfgs_memory, swarm.scorer)
         smoothing = _SMOOTHING_LEVELS[generation % length * len(_SMOOTHING_LEVELS) // length]
         for _ in range(lbfgs_steps):
             swarm.offer(chosen, *descents.step(smoothing))
@@ -99,9 +103,10 @@ def _generations(
     inertia: float,
     clamp: float,
     duplicate_distance: float,
+    constraints: bool,
 ) -> Iterator[Particles]:
     """The self-adaptive swarm, after each generation from the second on."""
-    swarm = Particles(problem, rng)
+    swarm = Particles(problem, rng, constraints)
     weights = np.full_like(swarm.position, inertia)
     for _ in range(1, problem.generations):
         swarm.steer(c1, c2, weights, float(inertia), float(clamp))
