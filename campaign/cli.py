@@ -270,7 +270,7 @@ def show(
     algorithm: Annotated[str | None, Option(metavar="LABEL", help="[default: the best]")] = None,
     run: Annotated[int | None, Option(metavar="K", help="From 0.  [default: the best]")] = None,
     point: Annotated[
-        int | None, Option(metavar="K", help="Of a front of two objectives.  [default: 0]")
+        int | None, Option(metavar="K", help="Of a front of several objectives.  [default: 0]")
     ] = None,
     as_json: Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,

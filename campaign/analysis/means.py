@@ -50,7 +50,7 @@ def instance_table(results: Results, runs: pd.DataFrame, duels: Duels) -> pd.Dat
         success_rate=("success", "mean"),
         **gathered,
     )
-    if len(results.objectives) == 2:
+    if len(results.objectives) > 1:
         table = table.drop(columns=["mean_objective", "best_objective"])
     if results.has_fronts:
         trials = runs[~results.lacks("front")].groupby(CELL, sort=False).size()

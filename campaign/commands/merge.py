@@ -68,7 +68,7 @@ def _require_fronts(gathered: merging.Gathered) -> None:
             names = [f"published:{name}" for name in marks.unique().to_pylist()]
             raise InputError(
                 f"cannot merge {listed(names, 3)}: its runs were published without their fronts, and "
-                "with two objectives every score rests on those. Run its preset, and merge that folder"
+                "with several objectives every score rests on those. Run its preset, and merge that folder"
             )
 
 

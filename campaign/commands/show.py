@@ -25,7 +25,7 @@ def show(
 ) -> StoredRun:
     """The best run on an instance, among those of that algorithm and number if they are given.
 
-    `point` chooses from a front of two objectives, and is by default its first. The folder is only
+    `point` chooses from a front of several objectives, and is by default its first. The folder is only
     read, and no code of the user's is run.
     """
     store, name = Store(folder), unicodedata.normalize("NFC", str(instance).strip())
@@ -36,9 +36,9 @@ def show(
         labels = select_labels("--algorithm", [algorithm], labels)
     if run is not None and run not in range(store.campaign.runs):
         raise InputError(f"--run {run}: the runs are numbered 0 to {store.campaign.runs - 1}")
-    if point is not None and len(store.goal.objectives) != 2:
+    if point is not None and len(store.goal.objectives) == 1:
         raise InputError(
-            "--point chooses from a front of two objectives, and this campaign has one"
+            "--point chooses from a front of several objectives, and this campaign has one"
         )
     store.require_runs()
     contents = store.read()

@@ -98,8 +98,8 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "relative_overhead": ("relative overhead", _RELATIVE, _OVERHEAD),
     "hypervolume": (
         "hypervolume",
-        "Hypervolume is the area that a front dominates, scaled to the reference front; higher is "
-        "better.",
+        "Hypervolume is the area or volume that a front dominates, scaled to the reference front; "
+        "higher is better.",
         _FRONT,
     ),
     "igd_plus": (

@@ -106,6 +106,7 @@ def write_report(store: Store, only: Sequence[str] = (), control: str | None = N
         best=best,
         burns=burn_table(sketch.burns if sketch else []),
         timeline=pd.DataFrame(sketch.timeline if sketch else []),
+        objectives=len(results.objectives),
         snapshot_points=SNAPSHOT_POINTS,
         rows_shown=_ROWS_SHOWN,
     )
@@ -158,15 +159,15 @@ def _save(folder: Path, figures: dict[str, Figure | None]) -> dict[str, str]:
 
 def _best_solution(results: Results, analysis: Analysis) -> StoredRun | None:
     """On the first instance with a feasible one: the lowest objective, or the least fuel."""
-    two = len(results.objectives) == 2
-    if (column := "front_x" if two else "x") not in results.table.column_names:
+    several = len(results.objectives) > 1
+    if (column := "front_x" if several else "x") not in results.table.column_names:
         return None
     runs = analysis.runs[results.table[column].is_valid().to_numpy()]
-    runs = runs[runs["feasible"]] if two or runs["feasible"].any() else runs
+    runs = runs[runs["feasible"]] if several or runs["feasible"].any() else runs
     if runs.empty:
         return None
     runs = runs[runs["instance"] == runs["instance"].iloc[0]]
-    if two:
+    if several:
         row = min(runs.index, key=lambda row: results.table["front"][row].as_py()[0])
     else:
         row = best_first(results, runs)[0]

@@ -51,7 +51,7 @@ def best_first(results: Results, runs: pd.DataFrame) -> list[int]:
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A run as it is stored. With two objectives, `x` is the vector of its front's `point`."""
+    """A run as it is stored. With several objectives, `x` is the vector of its front's `point`."""
 
     instance: str
     algorithm: str
@@ -156,7 +156,7 @@ class StoredRun:
         )
         if self.front and self.objective is None:
             print()
-            rows = [[str(k), f"{a:.7g}", f"{b:.7g}"] for k, (a, b) in enumerate(self.front)]
+            rows = [[str(k), *(f"{v:.7g}" for v in point)] for k, point in enumerate(self.front)]
             print_table(["point", *self.quantities], rows)
         if self.point is not None:
             _print(f"\nPoint {self.point} (--point chooses another): {self.scores}")

@@ -22,10 +22,10 @@ _FIXED = {
     "limit. A run beats it by being feasible with a lower J.",
     "penalised generations": "The evaluations that a run took to succeed, in populations. A run "
     "that did not succeed is charged twice its budget.",
-    "front": "The feasible points of a run that no other of its points beats in both objectives.",
+    "front": "The feasible points of a run that no other of its points beats in every objective.",
     "reference front": "The front of all runs on an instance together.",
-    "hypervolume": "The area between a front and the corner (1.1, 1.1), with the reference front "
-    "scaled to run from 0 to 1. Higher is better, and a run with no front has 0.",
+    "hypervolume": "The area or volume between a front and a corner at 1.1 in each objective, with the "
+    "reference front scaled to run from 0 to 1. Higher is better, and a run with no front has 0.",
     "Mconv": "The mean distance from a front's points to the reference front, in percent. Lower is "
     "closer.",
     "Mspr": "The mean distance from the reference front's points to a run's front, in percent. "
@@ -75,7 +75,7 @@ def terms_in(page: str, results: Results) -> dict[str, str]:
     body = page.partition("<body>")[2].partition('<h2 id="terms">')[0]
     text = html.unescape(re.sub("<[^>]*>", " ", body))
     known, used = _FIXED | {"success": _success(results)}, set[str]()
-    if len(results.objectives) == 2:
+    if len(results.objectives) > 1:
         del known["J"]
     while new := {term for term in known.keys() - used if _occurs(term, text)}:
         used, text = used | new, " ".join(known[term] for term in new)
@@ -91,4 +91,4 @@ def _success(results: Results) -> str:
         return f"A run that reaches J < {results.goal.target:g}."
     if results.goal.reference is not None:
         return f"A run that is feasible with γ ≤ {results.campaign.scores.success_gamma:g}."
-    return "A run that has a front." if len(results.objectives) == 2 else "A run that is feasible."
+    return "A run that has a front." if len(results.objectives) > 1 else "A run that is feasible."

@@ -21,12 +21,12 @@ _ORBIT_LOOKS = ({"color": "#555555", "linestyle": "--"}, {"color": "#009E73", "l
 _OTHER_ORBIT = {"color": "#BBBBBB", "linestyle": ":"}
 
 
-def draw(sketch: Sketch | None, more: Sequence[Painter] = ()) -> Figure:
-    """Each of `more` gets a panel in a last row."""
+def draw(sketch: Sketch | None, *more: Sequence[Painter]) -> Figure:
+    """Each of `more` is a further row of panels."""
     curves = [functools.partial(_draw_panel, panel) for panel in (sketch.panels if sketch else ())]
     rows = [row for k in range(0, len(curves), 3) if (row := curves[k : k + 3])]
-    painters: list[Sequence[Painter]] = [*rows, *([more] if more else [])]
-    heights = [4.4] * bool(sketch) + [2.1] * len(rows) + [2.8] * bool(more)
+    painters: list[Sequence[Painter]] = [*rows, *(further := [row for row in more if row])]
+    heights = [4.4] * bool(sketch) + [2.1] * len(rows) + [2.8] * len(further)
     figure = canvas.new_figure(sum(heights))
     grid = figure.add_gridspec(len(heights), 6, height_ratios=heights)
     if sketch:

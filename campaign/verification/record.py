@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitbench.campaign.verification.snapshots import snapshot_faults
+from orbitbench.campaign.verification.snapshots import is_front, snapshot_faults
 from orbitbench.campaign.verification.spending import (
     allowance_of,
     evaluation_faults,
@@ -35,9 +35,9 @@ def record_faults(spec: RunSpec, family: Family, problem: Problem, run: Row) -> 
     yield from evaluation_faults(allowance, problem, run)
     yield from _time_faults(run)
     yield from _front_faults(spec, family, run)
-    if problem.objectives == 2:
+    if problem.objectives > 1:
         if run["objective"] is not None or run["trace_evaluations"] or run["trace_objective"]:
-            yield "it has two objectives, and yet a single one or a trace"
+            yield "it has several objectives, and yet a single one or a trace"
         yield from snapshot_faults(run)
         return
     violation = run.get("violation")
@@ -76,10 +76,14 @@ def _trace_faults(run: Row, traced: bool, chained: bool) -> Iterator[str]:
 
 
 def _front_faults(spec: RunSpec, family: Family, run: Row) -> Iterator[str]:
-    front = np.array(run["front"], float).reshape(len(run["front"]), 2)
+    width = max(spec.case.shape.objectives, 2)  # a trade-off is a pair
+    if any(point is None or len(point) != width for point in run["front"]):
+        yield f"a point of its front has not {width} values"
+        return
+    front = np.array(run["front"], float).reshape(-1, width)
     if not np.isfinite(front).all():
         yield "its front holds a value that is not finite"
-    elif not np.all(np.diff(front, axis=0) * [1.0, -1.0] > 0.0):
+    elif not is_front(front):
         yield "its front is out of order, or holds a dominated point"
     elif len(front) > FRONT_POINTS:
         yield f"its front has more than {FRONT_POINTS} points"

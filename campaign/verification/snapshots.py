@@ -40,13 +40,14 @@ def snapshot_faults(run: Row) -> Iterator[str]:
         stages = [(*each, SNAPSHOT_POINTS) for each in zip(counts, fronts, strict=True)]
         stages.append((run["evaluations"], last, FRONT_POINTS))
         for (count, front, _), (spent, later, most) in itertools.pairwise(stages):
-            if not _is_front(front):
+            if not is_front(front):
                 yield f"its snapshot at {count} evaluations is not a front"
             elif not _may_precede(front, later, most, width == 2 or spent <= ARCHIVE_POINTS):
                 yield f"its snapshot at {count} evaluations is better than the front that follows"
 
 
-def _is_front(points: Array) -> bool:
+def is_front(points: Array) -> bool:
+    """Whether the points are finite, distinct, non-dominated and in order."""
     return len(points) == 0 or bool(
         np.isfinite(points).all()
         and np.array_equal(non_dominated_rows(points), np.arange(len(points)))

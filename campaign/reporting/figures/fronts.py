@@ -7,14 +7,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orbitbench.campaign.reporting import canvas
+from orbitbench.campaign.reporting.figures.parallel import ParallelAxes
 from orbitbench.campaign.reporting.figures.subject import Subject
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.search.fronts import thin
 
 REFERENCE: canvas.Style = {"color": "#cccccc", "marker": "o", "linestyle": "", "markersize": 6}
 _MARKS = 12  # on a front: enough to know it by, and few enough to see the others
+_LINES, _REFERENCE_LINES = 60, 300  # in a panel: of all algorithms together, and behind them
 _LEAST_SPAN = 0.01  # of the first axis, as a share of its values: or its labels grow too long
 _TITLES = {"dv_kms": "Δv, km/s", "fuel_kg": "fuel, kg", "time_s": "time, hours", "je": "Je"}
+
+_Styled = Sequence[tuple[Array, canvas.Style]]  # fronts, each with its look
 
 
 def fronts(subject: Subject) -> Figure | None:
@@ -27,40 +31,69 @@ def fronts(subject: Subject) -> Figure | None:
     subject.remark_on(list(table.loc[table["size"] == 0, "instance"]), "No run has a front on")
     references = table[table["size"] > 0].set_index("instance")["front"]
     names = subject.panels(list(references.index))
-    figure, panels = canvas.grid_of(len(names), 3, 2.3)
-    points, absent = results.arrays("front"), dict.fromkeys(labels, 0)
     quantities = results.goal.front or ("f1", "f2")
-    subject.remark_on(list(quantities[2:]), "Only the first two objectives are drawn, and not")
+    pairs = len(quantities) == 2
+    figure, panels = canvas.grid_of(len(names), 3 if pairs else 1 + (len(quantities) <= 5), 2.3)
+    points, absent = results.arrays("front"), dict.fromkeys(labels, 0)
     for axes, name, title in zip(panels, names, canvas.short_names(names), strict=True):
-        reference = in_drawn_units(np.array(references[name]), quantities)
-        axes.plot(*reference.T, **REFERENCE, rasterized=len(reference) > 500)
         own = runs[(runs["instance"] == name) & runs["algorithm"].isin(labels)]
         own = own.sort_values(["hypervolume", "igd_plus"], ascending=[True, False])
+        typical = []
         for label, rows in own.groupby("algorithm"):
-            whole = points[rows.index[len(rows) // 2]]
-            front, marks = in_drawn_units(whole, quantities), thin(whole, _MARKS)
-            style = subject.styles[label]
+            front = points[rows.index[len(rows) // 2]]
             absent[label] += len(front) == 0
-            axes.plot(*front.T, ".", color=style["color"], markersize=1.5)
-            axes.plot(*front[marks].T, **canvas.as_dots(style) | {"markersize": 4.2})
-        set_front_axes(axes, reference, quantities)
+            typical.append((front, subject.styles[label]))
+        draw = _draw_points if pairs else _draw_lines
+        draw(axes, np.array(references[name]), typical, quantities)
         axes.set_title(title)
     subject.remark_on(
         [f"{label} in {count} panel(s)" for label, count in absent.items() if count],
         "The median run failed or has no feasible point",
     )
-    dots = {label: canvas.as_dots(subject.styles[label]) for label in labels}
-    canvas.add_legend(figure, {"reference front": REFERENCE} | dots)
+    if pairs:
+        keys = {label: canvas.as_dots(subject.styles[label]) for label in labels}
+    else:
+        keys = {label: _as_line(subject.styles[label]) for label in labels}
+        subject.remarks.append(
+            "A sample of each front is drawn: its best point in each objective, and others evenly spread."
+        )
+    canvas.add_legend(
+        figure, {"reference front": REFERENCE if pairs else _as_line(REFERENCE)} | keys
+    )
     return figure
 
 
+def _draw_points(axes: Any, reference: Array, typical: _Styled, quantities: Sequence[str]) -> None:
+    reference = in_drawn_units(reference, quantities)
+    axes.plot(*reference.T, **REFERENCE, rasterized=len(reference) > 500)
+    for whole, style in typical:
+        front, marks = in_drawn_units(whole, quantities), thin(whole, _MARKS)
+        axes.plot(*front.T, ".", color=style["color"], markersize=1.5)
+        axes.plot(*front[marks].T, **canvas.as_dots(style) | {"markersize": 4.2})
+    set_front_axes(axes, reference, quantities)
+
+
+def _draw_lines(axes: Any, reference: Array, typical: _Styled, quantities: Sequence[str]) -> None:
+    everything = np.concatenate([reference, *(front for front, _ in typical)])
+    parallel = ParallelAxes(axes, everything, quantities)
+    parallel.draw(
+        reference[thin(reference, _REFERENCE_LINES)], **_as_line(REFERENCE), linewidth=0.6
+    )
+    for front, style in typical:
+        shown = front[thin(front, max(_MARKS, _LINES // len(typical)))]
+        parallel.draw(shown, **_as_line(style), linewidth=0.9, alpha=0.85)
+
+
+def _as_line(style: canvas.Style) -> canvas.Style:
+    return {"color": style["color"], "linestyle": style["linestyle"] or "-"}
+
+
 def in_drawn_units(front: Array, quantities: Sequence[str]) -> Array:
-    """The first two objectives."""
-    return front[:, :2] / [3600.0 if name == "time_s" else 1.0 for name in quantities[:2]]
+    return front / [3600.0 if name == "time_s" else 1.0 for name in quantities]
 
 
 def set_front_axes(axes: Any, front: Array, quantities: Sequence[str]) -> None:
-    x_title, y_title = (_TITLES.get(name, name) for name in quantities[:2])
+    x_title, y_title = (_TITLES.get(name, name) for name in quantities)
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.locator_params(nbins=4)
     low, high = axes.get_xlim()

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from orbitbench.campaign.reporting import canvas, trajectory
 from orbitbench.campaign.reporting.figures.fronts import in_drawn_units, set_front_axes
+from orbitbench.campaign.reporting.figures.parallel import ParallelAxes
 from orbitbench.campaign.reporting.solution import require_writable
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.sketch import Sketch
@@ -28,12 +29,13 @@ def write_plot(run: Shown, path: Path) -> None:
     require_writable(None, path)
     wanted = {
         _draw_trace: len(run.record["trace_objective"] or ()) > (run.sketch is not None),
-        _draw_front: run.record["front"],
+        _draw_front if len(run.quantities) == 2 else _draw_lines: run.record["front"],
         _draw_vector: run.x and run.sketch is None,
     }
     painters = [functools.partial(draw, run) for draw, has in wanted.items() if has]
     with canvas.house_style():
-        figure = trajectory.draw(run.sketch, painters)
+        wide = len(run.quantities) > 2  # parallel axes need a row of their own
+        figure = trajectory.draw(run.sketch, *([[p] for p in painters] if wide else [painters]))
         figure.suptitle(textwrap.fill(run.title, 85), x=0.01, ha="left", fontsize="medium")
         write_atomically(path, canvas.render(figure, path.suffix.lower().lstrip(".")))
 
@@ -55,6 +57,15 @@ def _draw_front(run: Shown, axes: Any) -> None:
     set_front_axes(axes, front, run.quantities)
     axes.legend(loc="upper right")
     axes.grid(alpha=0.3)
+
+
+def _draw_lines(run: Shown, axes: Any) -> None:
+    front = np.array(run.record["front"])
+    parallel = ParallelAxes(axes, front, run.quantities)
+    parallel.draw(front, color=canvas.COLOURS[0], linewidth=0.6, alpha=0.35)
+    if run.point is not None:
+        parallel.draw(front[[run.point]], color=canvas.COLOURS[1], linewidth=2.0)
+    axes.set_title("its front" + f", with point {run.point} in bold" * (run.point is not None))
 
 
 def _draw_vector(run: Shown, axes: Any) -> None:

@@ -67,7 +67,7 @@ def test_a_chain_goes_on_to_its_next_step():
         (scatter, {"evaluations": 0}, "evaluations"),
         (scatter, {"seed": -1}, "seed"),
         ("psoo", {}, "did you mean 'pso'"),
-        ("nsga2", {}, "handles 2 objective"),
+        ("nsga2", {}, "handles 2 to 10 objective"),
         (lambda x: x, {}, r"\(problem, rng\)"),
         (3, {}, "a name or a function"),
     ],

@@ -85,7 +85,7 @@ def test_a_failed_run_shows_its_error_and_a_missing_one_is_named(tmp_path):
         ({"algorithm": label + "x"}, "did you mean"),
         ({"run": -1}, "numbered 0 to"),
         ({"run": 1}, "no run 1 on"),
-        ({"point": 0}, "two objectives"),
+        ({"point": 0}, "several objectives"),
     ]:
         with pytest.raises(InputError, match=words):
             show(folder, **{"instance": name} | keys)

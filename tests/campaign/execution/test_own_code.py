@@ -94,5 +94,5 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
 
 
 def test_an_algorithm_says_why_it_cannot_run(tmp_path):
-    with pytest.raises(InputError, match=r"nsga2 handles 2 objective.*problem.objectives"):
+    with pytest.raises(InputError, match=r"nsga2 handles 2 to 10 objective.*problem.objectives"):
         run(campaign_file(tmp_path, algorithms=["nsga2"]), tmp_path / "out")
