@@ -20,7 +20,7 @@ _UNIT, _ENDS = 1e125, (1e104, 1e145)
 
 def on_own_problems(occasion: Occasion) -> dict[str, Any]:
     """The defaults of new runs. On our families these algorithms stay as their papers have them."""
-    return {"constraints": True} if occasion.own_problem else {}
+    return {"constraints": occasion.own_problem}
 
 
 class Scorer:

@@ -1,6 +1,7 @@
 """Our algorithms of one objective, on users' problems with constraints."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS, eda
 from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.model.problem import Budget
-from orbitbench.core.search.algorithm import Occasion
 from orbitbench.core.search.meter import Meter
 from support import campaign_file, search, stored, stored_here
 
@@ -69,10 +69,12 @@ def test_the_rule_changes_no_bit_unless_it_is_on_and_has_a_violation_to_follow(n
 
 @pytest.mark.parametrize("name", FOLLOWERS)
 def test_it_is_on_for_a_users_problem_alone_unless_the_user_says_otherwise(name):
-    implied = ALGORITHMS[name].implied
-    assert implied([], Occasion(True, False)) == {"constraints": True}
-    assert implied([], Occasion(False, False)) == {}
-    assert implied(["constraints"], Occasion(True, False)) == {}
+    def x(problem, **parameters):
+        return optimise(problem, name, population=12, generations=8, **parameters).x.tolist()
+
+    assert x(ball()) == x(ball(), constraints=True) != x(ball(), constraints=False)
+    built_in = SimpleNamespace(own_problem=False)
+    assert ALGORITHMS[name].implied([], built_in) == {"constraints": False}
 
 
 def test_scores_order_by_cost_then_by_violation_of_any_size_and_no_cost_is_last(scripted):
