@@ -33,8 +33,12 @@ class Scorer:
     def evaluate(self, population: Array) -> Array:
         if not self._follows:
             return self._problem.evaluate(population)
-        scores, violated = _scores(*self._problem.evaluate_constrained(population))
+        result = self._problem.evaluate_all(population)
+        scores, violated = _scores(result.objectives, result.violation)
         self._met_violation |= violated
+        assert result.constraints is not None
+        if not (self._met_violation or result.constraints.shape[1]):
+            self._follows = False  # it has no constraints, and so gets the faster way
         return scores
 
     def evaluate_with_cutoff(self, variables: Array, ceilings: Array) -> Array:

@@ -1,7 +1,6 @@
 """Our algorithms of one objective, on users' problems with constraints."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS, eda
 from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.model.problem import Budget
+from orbitbench.core.search.algorithm import Occasion
 from orbitbench.core.search.meter import Meter
 from support import campaign_file, search, stored, stored_here
 
@@ -73,8 +73,13 @@ def test_it_is_on_for_a_users_problem_alone_unless_the_user_says_otherwise(name)
         return optimise(problem, name, population=12, generations=8, **parameters).x.tolist()
 
     assert x(ball()) == x(ball(), constraints=True) != x(ball(), constraints=False)
-    built_in = SimpleNamespace(own_problem=False)
-    assert ALGORITHMS[name].implied([], built_in) == {"constraints": False}
+    assert ALGORITHMS[name].implied([], Occasion(False, False)) == {"constraints": False}
+
+
+def test_a_problem_without_constraints_keeps_the_faster_way(spy):
+    calls = spy(Meter, "_evaluate_with_cutoff")
+    optimise(ball(lambda x: x.sum(axis=1)), "pso", population=5, generations=4)
+    assert len(calls) == 3
 
 
 def test_scores_order_by_cost_then_by_violation_of_any_size_and_no_cost_is_last(scripted):
