@@ -71,5 +71,14 @@ def find_algorithm(name: str, code: Code | None = None) -> Algorithm:
     return algorithm
 
 
+def refusal_of(algorithm: Algorithm, structure: type | None, objectives: int | None) -> str | None:
+    """Why it cannot run on such a problem. If its objectives are why, with the algorithms that can."""
+    reason = algorithm.refusal(structure, objectives)
+    if reason is None or algorithm.refusal(structure, None):
+        return reason
+    able = [k for k, v in (ALGORITHMS | PEERS).items() if not v.refusal(structure, objectives)]
+    return f"{reason}. Those that can: {listed(able, 12)}"
+
+
 def algorithm_of(entry: Entry) -> Algorithm:
     return find_algorithm(entry.name, entry.code)

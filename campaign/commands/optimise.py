@@ -27,7 +27,7 @@ from orbitbench.core.search.algorithm import SEVERAL, Algorithm, Occasion
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
 from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
-from orbitbench.jobs.registry import code_for, find_algorithm
+from orbitbench.jobs.registry import code_for, find_algorithm, refusal_of
 from orbitbench.jobs.single_run import findings
 
 _RELOADED = "__code__", "__defaults__", "__kwdefaults__"  # what a notebook replaces in a function
@@ -42,7 +42,7 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Found:
-    """What one run found. With two objectives that is the front, and `objective` and `x` are None."""
+    """What one run found. With several objectives that is the front, and `objective` and `x` are None."""
 
     objective: float | None  # of a chain, the worst of its steps
     x: Array | None  # of a chain, the vectors of its steps end to end
@@ -171,6 +171,6 @@ def _algorithm(given: Any, problem: Problem) -> tuple[str, Algorithm]:
         inspect.signature(algorithm.search).bind_partial(None, None)
     except (TypeError, ValueError):
         raise InputError(f"{name} must take (problem, rng) as its first arguments") from None
-    if reason := algorithm.refusal(type(problem.structure), problem.objectives):
+    if reason := refusal_of(algorithm, type(problem.structure), problem.objectives):
         raise InputError(f"{name} {reason}")
     return name, algorithm

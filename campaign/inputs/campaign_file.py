@@ -35,7 +35,7 @@ from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, context
 from orbitbench.core.model.family import Family, Settings, fields_of
 from orbitbench.core.search.algorithm import Algorithm, Occasion
-from orbitbench.jobs.registry import code_for, family_of, find_algorithm, unknown
+from orbitbench.jobs.registry import code_for, family_of, find_algorithm, refusal_of, unknown
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -196,9 +196,9 @@ def require_fitting(
     name: str, code: Code | None, family: Family, objectives: int | None
 ) -> Algorithm:
     algorithm = find_algorithm(name, code)
-    if reason := algorithm.refusal(family.structure, objectives):
+    if reason := refusal_of(algorithm, family.structure, objectives):
         stated = "objective" in reason and "objectives" in type(family).model_fields
-        raise InputError(f"{name} {reason}{' (see problem.objectives)' * stated}")
+        raise InputError(f"{name} {reason}{'. See also problem.objectives' * stated}")
     return algorithm
 
 

@@ -227,6 +227,9 @@ def _locate(
     for key, needed in required.items():
         heading = _heading(key)
         found = [k for k, cell in enumerate(cells) if cell == INPUT_PREFIX + key]
+        if stems[heading] == 1 and not found:
+            prefixed = _heading(INPUT_PREFIX + key)
+            found = [k for k, other in enumerate(header) if other == prefixed and "." in cells[k]]
         if stems[heading] > 1 or heading in ("", _NAME):
             found = found or [k for k, cell in enumerate(cells) if cell == key]
         if stems[heading] == 1 and heading:

@@ -32,6 +32,7 @@ _HEADLINES = {
     "mean_hypervolume": ("hypervolume", "{:.4f}"),
     "mean_mconv": ("Mconv", "{:.3g}"),
     "mean_mspr": ("Mspr", "{:.3g}"),
+    "mean_igd_plus": ("IGD+", "{:.3g}"),
     "success_rate": ("success", "{:.0%}"),
     "beats_split": ("beats split", "{:.0%}"),
     "mean_seconds": ("s/run", "{:.3g}"),
@@ -48,6 +49,8 @@ def headline(summary: pd.DataFrame, goal: Goal) -> pd.DataFrame:
     hidden = set() if summary["failures"].any() else {"failures"}
     if len(goal.objectives) == 1:
         hidden |= {"mean_hypervolume", "mean_mconv", "mean_mspr"}
+    # Mconv and Mspr divide by the reference front, which with many objectives mostly touches zero.
+    hidden |= {"mean_mconv", "mean_mspr"} if len(goal.objectives) > 2 else {"mean_igd_plus"}
     if goal.measure != "objective":
         hidden |= {"mean_objective", "win_probability"}
     hidden |= {name for name in _MAY_BE_EMPTY if name in summary and summary[name].isna().all()}

@@ -127,7 +127,9 @@ def test_optimise_gives_a_feasible_front_of_any_width(name, count):
 
 
 def test_an_algorithm_for_two_objectives_refuses_three():
-    with pytest.raises(InputError, match=r"mopso handles 2 objective.*this problem has 3"):
+    with pytest.raises(
+        InputError, match=r"mopso handles 2 objective.*has 3. Those that can: nsga2, moped"
+    ):
         optimise(simplex(3), "mopso")
 
 
