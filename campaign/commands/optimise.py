@@ -50,7 +50,7 @@ class Found:
     evaluations: int
     trace: Trace
     front: Array  # a row for each point; empty where one objective weighs no two quantities
-    front_x: Array | None  # the vectors of the front, with two objectives
+    front_x: Array | None  # the vectors of the front, with several objectives
     violation: float | None
     success: bool | None  # where the problem has a target
     seconds: float

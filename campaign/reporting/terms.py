@@ -26,6 +26,8 @@ _FIXED = {
     "reference front": "The front of all runs on an instance together.",
     "hypervolume": "The area or volume between a front and a corner at 1.1 in each objective, with the "
     "reference front scaled to run from 0 to 1. Higher is better, and a run with no front has 0.",
+    "IGD+": "The mean scaled distance by which a front falls short of the reference front. Lower is "
+    "closer.",
     "Mconv": "The mean distance from a front's points to the reference front, in percent. Lower is "
     "closer.",
     "Mspr": "The mean distance from the reference front's points to a run's front, in percent. "
