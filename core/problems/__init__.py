@@ -2,6 +2,7 @@
 
 from orbitbench.core.model.family import Family
 from orbitbench.core.problems.apse_rotation import ApseRotation
+from orbitbench.core.problems.cec2006 import Cec2006
 from orbitbench.core.problems.delivery import Delivery
 from orbitbench.core.problems.finite_burn import FiniteBurn
 from orbitbench.core.problems.gtop import Gtop
@@ -15,6 +16,7 @@ FAMILIES: dict[str, type[Family]] = {
     "finite-burn": FiniteBurn,
     "apse-rotation": ApseRotation,
     "gtop": Gtop,
+    "cec2006": Cec2006,
 }
 
 __all__ = ["FAMILIES"]
