@@ -1,0 +1,71 @@
+"""Monotonic basin hopping (Leary 2000): perturb the best local minimum, descend, and keep gains."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from orbitbench.core.algorithms.basin import Point, descend, slsqp
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.search.meter import Meter
+
+_SOLVERS = {"scipy:slsqp": slsqp}
+_GAIN = 1e-4  # the share by which a hop must be better to count as progress
+_HOP_RANGE = 30.0  # from the shortest hop to the longest
+
+
+def mbh(
+    problem: Meter,
+    rng: np.random.Generator,
+    local: Literal["scipy:slsqp"] = "scipy:slsqp",
+    hop: Annotated[float, Field(gt=0, le=1)] = 0.5,
+    patience: Annotated[int, Field(ge=1)] = 10,
+    iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 60,
+) -> None:
+    """Monotonic basin hopping: a local solver, started again near the best point that it found."""
+    solver, record = _SOLVERS[local], None
+    for start in _starts(problem, rng):
+        best, idle = None, 0
+        while idle < patience * problem.dimension:
+            x = start if best is None else _perturbed(problem, rng, best.x, hop)
+            found = descend(problem, x, solver, iterations)
+            idle = 0 if best is None or _gains(found, best) else idle + 1
+            if best is None or found.rank < best.rank:
+                best = found
+            if record is None or _gains(found, record):
+                record = found
+                descend(problem, found.x, solver, 3 * iterations, banded=True)
+            if best.objective == math.inf:  # there is nothing to stay near
+                break
+
+
+def _starts(problem: Meter, rng: np.random.Generator) -> Iterator[Array]:
+    """The best of the starting population, and then of each new one."""
+    population = problem.start()
+    while True:
+        objectives, violation = problem.evaluate_constrained(population)
+        keys = objectives, violation if problem.feasible_first else objectives, np.isinf(objectives)
+        yield population[np.lexsort(keys)[0]]
+        population = problem.sample(rng, problem.population)
+
+
+def _gains(new: Point, old: Point) -> bool:
+    cheaper = old.objective - _GAIN * abs(old.objective) if old.objective < math.inf else math.inf
+    return new.rank < Point(old.violation * 0.99, cheaper, old.x).rank
+
+
+def _perturbed(problem: Meter, rng: np.random.Generator, x: Array, hop: float) -> Array:
+    """From one variable to all of them, by a length of its own for each hop."""
+    lower, upper, whole = problem.lower, problem.upper, list(problem.integers)
+    free = np.flatnonzero(lower < upper)
+    moved = np.zeros(len(x), dtype=bool)
+    moved[rng.permutation(free)[: int((len(free) + 1) ** rng.random())]] = True
+    steps = (
+        moved * rng.normal(size=len(x)) * (upper - lower) * hop / _HOP_RANGE ** (rng.random() ** 2)
+    )
+    steps[whole] = np.sign(steps[whole]) * np.ceil(np.abs(steps[whole]))
+    x = x + steps
+    x = np.where(x < lower, 2.0 * lower - x, np.where(x > upper, 2.0 * upper - x, x))
+    return np.clip(x, lower, upper)
