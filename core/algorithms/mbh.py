@@ -21,7 +21,8 @@ def mbh(
     rng: np.random.Generator,
     local: Literal["scipy:slsqp"] = "scipy:slsqp",
     hop: Annotated[float, Field(gt=0, le=1)] = 0.5,
-    patience: Annotated[int, Field(ge=1)] = 10,
+    candidates: Annotated[int, Field(ge=1, le=100_000)] = 200,
+    patience: Annotated[int, Field(ge=1)] = 5,
     iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 60,
 ) -> None:
     """Monotonic basin hopping: a local solver, started again near the best point that it found."""
@@ -29,7 +30,7 @@ def mbh(
     for start in _starts(problem, rng):
         best, idle = None, 0
         while idle < patience * problem.dimension:
-            x = start if best is None else _perturbed(problem, rng, best.x, hop)
+            x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
             found = descend(problem, x, solver, iterations)
             idle = 0 if best is None or _gains(found, best) else idle + 1
             if best is None or found.rank < best.rank:
@@ -43,12 +44,15 @@ def mbh(
 
 def _starts(problem: Meter, rng: np.random.Generator) -> Iterator[Array]:
     """The best of the starting population, and then of each new one."""
-    population = problem.start()
+    yield _best_of(problem, problem.start())
     while True:
-        objectives, violation = problem.evaluate_constrained(population)
-        keys = objectives, violation if problem.feasible_first else objectives, np.isinf(objectives)
-        yield population[np.lexsort(keys)[0]]
-        population = problem.sample(rng, problem.population)
+        yield _best_of(problem, problem.sample(rng, problem.population))
+
+
+def _best_of(problem: Meter, population: Array) -> Array:
+    objectives, violation = problem.evaluate_constrained(population)
+    keys = objectives, violation if problem.feasible_first else objectives, np.isinf(objectives)
+    return population[np.lexsort(keys)[0]]
 
 
 def _gains(new: Point, old: Point) -> bool:
@@ -56,16 +60,17 @@ def _gains(new: Point, old: Point) -> bool:
     return new.rank < Point(old.violation * 0.99, cheaper, old.x).rank
 
 
-def _perturbed(problem: Meter, rng: np.random.Generator, x: Array, hop: float) -> Array:
-    """From one variable to all of them, by a length of its own for each hop."""
+def _hop(problem: Meter, rng: np.random.Generator, x: Array, hop: float, most: int) -> Array:
+    """The best of some points that differ from `x` in the same variables, and by the same length."""
     lower, upper, whole = problem.lower, problem.upper, list(problem.integers)
-    free = np.flatnonzero(lower < upper)
-    moved = np.zeros(len(x), dtype=bool)
-    moved[rng.permutation(free)[: int((len(free) + 1) ** rng.random())]] = True
-    steps = (
-        moved * rng.normal(size=len(x)) * (upper - lower) * hop / _HOP_RANGE ** (rng.random() ** 2)
-    )
-    steps[whole] = np.sign(steps[whole]) * np.ceil(np.abs(steps[whole]))
+    free, count = np.flatnonzero(lower < upper), int((most + 1) ** rng.random())
+    moved = rng.permutation(free)[: int((len(free) + 1) ** rng.random())]
+    steps = np.zeros((count, len(x)))
+    steps[:, moved] = rng.normal(size=(count, len(moved)))
+    if len(moved):
+        steps /= np.linalg.norm(steps, axis=1, keepdims=True) / np.linalg.norm(steps[0])
+    steps *= (upper - lower) * hop / _HOP_RANGE ** (rng.random() ** 2)
+    steps[:, whole] = np.sign(steps[:, whole]) * np.ceil(np.abs(steps[:, whole]))
     x = x + steps
     x = np.where(x < lower, 2.0 * lower - x, np.where(x > upper, 2.0 * upper - x, x))
-    return np.clip(x, lower, upper)
+    return _best_of(problem, np.clip(x, lower, upper))

@@ -12,6 +12,7 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.constraints import EQUALITY_TOLERANCE, excess
 from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
 from orbitbench.core.model.problem import Problem
+from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.own.box import BoxProblem
 from orbitbench.core.problems.own.pygmo_problem import PygmoProblem
 from orbitbench.core.problems.own.pymoo_problem import PymooProblem
@@ -91,8 +92,13 @@ def _converted(
     with blamed_on_user(f"the problem {type(given).__name__}"):
         foreign = kind(given)
         stated = {"tolerance": EQUALITY_TOLERANCE if foreign.constraints else None}
-        stated |= foreign.keywords() | those
-        _require_bounds(stated["lower"], stated["upper"])
+        declared = foreign.keywords()
+        stated |= declared | those
+        _require_bounds(stated, len(declared["lower"]))
+        if stated["objectives"] != declared["objectives"]:
+            raise InputError(
+                f"the problem has {declared['objectives']} objective(s), not {stated['objectives']}"
+            )
         if "jacobian" not in those:
             stated["jacobian"] = foreign.jacobian if foreign.has_jacobian(stated) else None
         problem = BoxProblem(cost=foreign.cost, **stated)
@@ -108,9 +114,11 @@ def _converted(
     return problem
 
 
-def _require_bounds(lower: Any, upper: Any) -> None:
-    for side, ends in ("lower", lower), ("upper", upper):
-        if len(open_ended := np.flatnonzero(~np.isfinite(np.array(ends, dtype=float)))):
+def _require_bounds(keywords: dict[str, Any], size: int) -> None:
+    for side in "lower", "upper":
+        if (ends := as_reals(keywords[side], "the bounds")).shape != (size,):
+            raise InputError(f"{side} has {ends.size} values for {size} variables")
+        if len(open_ended := np.flatnonzero(~np.isfinite(ends))):
             raise InputError(
                 f"variable {listed(open_ended, 5)} has no finite {side} bound, and a search needs "
                 f"one. Give {side}=[...] to from_pygmo or from_pymoo"
@@ -124,7 +132,8 @@ def _confirmed(problem: Problem, vectors: Array, stated: float | None) -> float 
     assert result.constraints is not None
     beyond = excess(result.constraints, problem.equalities, problem.tolerance)
     value = result.objectives[(beyond <= _ROUNDING).all(axis=1)].min(initial=np.inf)
-    if stated is None:
-        stated = 0.0 if abs(value) < 1e-14 else value  # gaps from a rounding error would be huge
+    if stated is None and abs(value) < _ROUNDING:  # gaps from a rounding error would be huge
+        return 0.0 if abs(value) < 1e-14 else None
+    stated = value if stated is None else stated
     agrees = np.isfinite(value) and np.isclose(value, stated, _ROUNDING, _ROUNDING)
     return float(stated) if agrees else None
