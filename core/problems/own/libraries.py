@@ -91,9 +91,9 @@ def _converted(
         raise InputError(f"unknown keyword {strange[0]!r}; choose from {listed(known, 20)}")
     with blamed_on_user(f"the problem {type(given).__name__}"):
         foreign = kind(given)
-        stated = {"tolerance": EQUALITY_TOLERANCE if foreign.constraints else None}
         declared = foreign.keywords()
-        stated |= declared | those
+        declared.setdefault("tolerance", EQUALITY_TOLERANCE if foreign.constraints else None)
+        stated = declared | those
         _require_bounds(stated, len(declared["lower"]))
         if stated["objectives"] != declared["objectives"]:
             raise InputError(
