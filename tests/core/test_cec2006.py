@@ -39,6 +39,7 @@ def test_mbh_solves_most_within_a_hundredth_of_the_budget():
         assert found.objective == pytest.approx(ours.best_known, rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_campaign_verifies_and_is_scored_without_pygmo(tmp_path, monkeypatch):
     study = {
         "name": "few",
@@ -56,6 +57,7 @@ def test_a_campaign_verifies_and_is_scored_without_pygmo(tmp_path, monkeypatch):
         problem("cec2006", "g01")
 
 
+@pytest.mark.long
 def test_the_how_to_gives_a_table_of_four_solvers(tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs" / "nonlinear.md").read_text()
     code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0]

@@ -1,6 +1,5 @@
 """pygmo's and pymoo's problems as ours."""
 
-import subprocess
 import sys
 
 import numpy as np
@@ -192,14 +191,9 @@ def test_as_problem_takes_each_kind(pygmo, pymoo):
     assert [as_problem(given).equalities for given in theirs] == [1, 4, 3]
 
 
-def test_as_problem_refuses_the_rest_without_loading_a_library():
-    code = """
-import sys
-from orbitbench.core.problems.own.libraries import InputError, as_problem
-try:
-    as_problem([1])
-except InputError as error:
-    print(error, {"pygmo", "pymoo"} & set(sys.modules))
-"""
-    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert said.endswith("pymoo's, not list set()\n")
+def test_as_problem_refuses_the_rest_without_loading_a_library(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith(("pygmo", "pymoo"))]:
+        monkeypatch.delitem(sys.modules, name)
+    with pytest.raises(InputError, match="pymoo's, not list"):
+        as_problem([1])
+    assert not {"pygmo", "pymoo"} & set(sys.modules)
