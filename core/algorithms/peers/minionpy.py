@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from orbitbench.core.algorithms.lshade import LEAST_POPULATION, filled_start
-from orbitbench.core.algorithms.peers.adapters import library_seed, widened_bounds
+from orbitbench.core.algorithms.peers.adapters import bounds_of, library_seed
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.family import NonNegative, Positive
 from orbitbench.core.search.algorithm import Algorithm
@@ -33,7 +33,7 @@ def _minionpy(
             raise
         return np.fmax(np.fmin(costs, _HUGE), -_HUGE).tolist()
 
-    bounds = list(zip(*(side.tolist() for side in widened_bounds(problem)), strict=True))
+    bounds = list(zip(*(side.tolist() for side in bounds_of(problem, widen=True)), strict=True))
     given = {key: value for key, value in options.items() if value is not None}
     while True:
         optimiser = getattr(minionpy, name)(
