@@ -36,7 +36,7 @@ def _with_default(item: tuple[str, object]) -> str:
 
 
 def _peers() -> dict[str, str]:
-    lines = {name: PEERS[name].summary for name in ("scipy:de", "cma")}
+    lines = {name: PEERS[name].summary for name in ("scipy:de", "scipy:slsqp", "cma")}
     for library in "minionpy", "pygmo", "pymoo":
         names = [name.partition(":")[2] for name, peer in PEERS.items() if peer.library == library]
         lines[f"{library}:<name>"] = ", ".join(names)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 
+from orbitbench.core.algorithms.peers import local
 from orbitbench.core.model.case import Row, Shape
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.algorithm import Algorithm, Allowance
 from orbitbench.jobs.registry import known_algorithm
 from orbitbench.jobs.spec import RunSpec
 
-_MAY_STALL = "pygmo", "pymoo"  # their runs end once a generation evaluates nothing
+_MAY_STALL = "pygmo", "pymoo"  # unless fair, their runs end once a generation evaluates nothing
 _TRACE_SLOT = 10.0 ** (1 / 50)  # the trace keeps the last improvement within this ratio of counts
 
 
@@ -22,8 +23,11 @@ def allowance_of(spec: RunSpec, problem: Problem) -> Allowance:
     if known is None:
         return Allowance(1, most, most)
     size = budget.population
+    if entry.name in local.PEERS:  # what is left at the end may not pay for exact derivatives
+        return Allowance(max(most - (problem.gradient_cost or 1) + 1, min(size, most)), most, most)
     if known.library is not None:
-        return Allowance(min(size, most) if known.library in _MAY_STALL else most, most, most)
+        stalls = known.library in _MAY_STALL and not entry.parameters.get("fair")
+        return Allowance(min(size, most) if stalls else most, most, most)
     if known.allowance is not None:
         return known.allowance(most, size, entry.parameters)
     if known.gradients is None:

@@ -174,6 +174,13 @@ def _full_view(problem: Problem | Meter, widen: bool) -> View:
     """Only an evaluation shows how many constraints there are."""
     clipped, middle = _Clipped(problem), (problem.lower + problem.upper)[np.newaxis] / 2
     count = clipped.with_constraints(middle).shape[1] - problem.objectives
+    if problem.objectives > 1 and not count:  # no objective holds its violation, if it has one
+        penalised = not problem.feasible_first if isinstance(problem, Meter) else problem.penalised
+        if penalised:
+            bounds, integers = bounds_of(problem, widen), tuple(problem.integers)
+            return View(
+                clipped.with_violation, bounds, problem.objectives, np.zeros(1), 0, integers
+            )
     return View(
         clipped.with_constraints,
         bounds_of(problem, widen),

@@ -158,6 +158,7 @@ class Evaluator:
         rng: np.random.Generator,
         size: int,
         scheduled: bool = False,
+        restarts_itself: bool = False,
     ) -> None:
         """Attempts until the budget is spent: from the best of the start, and then from new points.
 
@@ -169,7 +170,8 @@ class Evaluator:
                 more = self.legal(problem.sample(rng, size - len(population)))
                 population = np.vstack([population, more])
             self.table(population)
-            self._watch = _Progress(size, problem.objectives == 1, not scheduled)
+            judged = problem.objectives == 1 and not restarts_itself
+            self._watch = _Progress(size, judged, not scheduled)
             with contextlib.suppress(Stalled):
                 attempt(population)
             self._watch, population = None, population[:0]
@@ -184,8 +186,8 @@ class _Progress:
     and for half of the attempt. Scores say nothing of a front's progress.
     """
 
-    def __init__(self, size: int, single: bool, impatient: bool) -> None:
-        self._length, self._single, self._impatient = _WINDOW * max(size, 10), single, impatient
+    def __init__(self, size: int, judged: bool, impatient: bool) -> None:
+        self._length, self._judged, self._impatient = _WINDOW * max(size, 10), judged, impatient
         self._scores: list[float] = []
         self._records = np.full(2, 2 * WORST)
         self._repeats = self._windows = self._last_record = 0
@@ -194,7 +196,7 @@ class _Progress:
         self._repeats = 0 if new_scores else self._repeats + asked
         if self._repeats > self._length:
             raise Stalled
-        if self._single:
+        if self._judged:
             self._scores += new_scores
             if len(self._scores) >= self._length:
                 self._judge(np.sort(self._scores))

@@ -111,7 +111,14 @@ def _view(name: str, points: Evaluator) -> View:
     bounds = bounds_of(problem, name in _NEED_A_RANGE, rounded)
     if name in _TAKE_CONSTRAINTS:
         return View(points.values, bounds, 1, points.tolerance, points.equalities, native)
-    return View(points.scores, bounds, problem.objectives, integers=native)
+    scores = (lambda x: _compressed(points.scores(x))) if name == "maco" else points.scores
+    return View(scores, bounds, problem.objectives, integers=native)
+
+
+def _compressed(scores: Array) -> Array:
+    """In the same order. `maco` adds 0.1 for its reference point, and fails if that is lost."""
+    size = np.maximum(np.abs(scores) / 1e12, 1.0)
+    return np.where(size > 1.0, np.sign(scores) * 1e12 * (1.0 + np.log(size)), scores)
 
 
 def _size(name: str, problem: Meter, own_population: bool, options: dict[str, Any]) -> int:

@@ -1,5 +1,6 @@
 """scipy's optimisers."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,10 @@ def _fair_de(
 ) -> None:
     points, span = Evaluator(problem), problem.upper - problem.lower
     usual = options.get("popsize", 15) * np.count_nonzero(span)
-    settings = {"tol": 1e-12, "polish": False, "updating": "deferred"} | options
+    tol = (
+        0.01 if options.get("polish") else 1e-12
+    )  # scipy's own leaves the last digits to polishing
+    settings = {"tol": tol, "polish": False, "updating": "deferred"} | options
     settings["vectorized"] = settings["updating"] == "deferred"
     if problem.integers:
         settings["integrality"] = np.isin(np.arange(problem.dimension), problem.integers)
@@ -78,7 +82,10 @@ def _fair_de(
         )
 
     least_size = 6 if "rand2" in str(options.get("strategy")) else 5
-    points.restart(attempt, rng, max(least_size, problem.population if own_population else usual))
+    size = max(least_size, problem.population if own_population else usual)
+    with warnings.catch_warnings():  # of polishing from an infeasible point, or a linear constraint
+        warnings.filterwarnings("ignore", "differential evolution didn't|delta_grad|Singular Jac")
+        points.restart(attempt, rng, size)
 
 
 def _check_de(parameters: dict[str, Any]) -> None:
@@ -86,10 +93,8 @@ def _check_de(parameters: dict[str, Any]) -> None:
     if not parameters.get("fair"):
         return
     refuse_unknown(options, _DE_OPTIONS.split())
-    if options.get("polish"):
-        raise InputError(
-            "polish would begin when the budget is spent. scipy:slsqp is a local search"
-        )
+    if not isinstance(options.get("polish", False), bool):
+        raise InputError("polish must be true or false")
     if options.get("updating", "deferred") not in ("deferred", "immediate"):
         raise InputError("updating must be 'deferred' or 'immediate'")
     if "popsize" in options and parameters.get("own_population"):

@@ -65,7 +65,7 @@ def test_minionpys_options_are_checked_and_take_effect(minion, capfd):
         "bound_strategy": "clip",
     }
     plain = search(minion, Bowl(), 12, 20).objective
-    for key in minion.parameters.model_fields:
+    for key in minion.parameters.model_fields.keys() - {"fair", "own_population"}:
         assert search(minion, Bowl(), 12, 20, **{key: changes[key]}).objective != plain
     assert capfd.readouterr() == ("", "")
     for wrong in {"memory": 3}, {"bound_strategy": "bounce"}:

@@ -1,0 +1,213 @@
+"""Other libraries' local solvers, started again and again."""
+
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+import scipy
+from pydantic import Field
+
+from orbitbench.core.algorithms.peers.adapters import View, pygmo_problem
+from orbitbench.core.algorithms.peers.fair import WORST, Evaluator, Stalled
+from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.family import Positive
+from orbitbench.core.search.algorithm import Algorithm
+from orbitbench.core.search.meter import Meter
+
+_Count = Annotated[int, Field(ge=1, lt=2**31)]
+_MARGIN = 1e-10  # how far inside an inequality a solver aims, in the unit cube
+_NEARLY = 1e-4  # an end that misses a constraint by less is worth another pass
+_GAIN = 1e-7  # and so is one that has gained this share of its objective
+_PASSES = 5
+_STILL, _IDLE = 1e-8, 6  # a pass ends after so many steps under this share of each variable
+
+
+class _Scaled:
+    """The problem around a start, for one pass of a solver.
+
+    Its variables are the free, continuous ones, from 0 to 1. The objective and each constraint
+    have a slope of 1 at the start. An inequality is met at or under zero, with a margin.
+    """
+
+    def __init__(self, points: Evaluator, start: Array, margin: float) -> None:
+        problem = points.problem
+        self._points, self._x, self._margin = points, start, margin
+        self._free = np.setdiff1d(np.flatnonzero(problem.upper > problem.lower), problem.integers)
+        self._free = self._free.astype(int)
+        self._lower, self._span = (
+            problem.lower[self._free],
+            (problem.upper - problem.lower)[self._free],
+        )
+        self.start = (start[self._free] - self._lower) / self._span
+        self.equalities, self.constraints = points.equalities, points.constraints
+        self._aims = np.append(0.0, points.tolerance)
+        self._aims[: 1 + self.equalities] = 0.0
+        self._scales, self._slopes = np.ones(1 + self.constraints), np.empty(0)
+        self.latest = np.empty(0)  # where the last derivatives were taken
+        self._idle: set[bytes] = set()  # points tried beside it since the last real step
+        if len(self.start):
+            slopes = np.abs(self.jacobian(self.start)).max(axis=1)
+            self._scales = np.where(slopes > 0.0, slopes, 1.0)
+
+    def point(self, unit: Array) -> Array:
+        x = self._x.copy()
+        if not np.array_equal(unit, self.start):  # which is paid for, and must not move by rounding
+            x[self._free] = self._lower + self._span * unit
+        return self._points.legal(x)[0]
+
+    def _near(self, unit: Array) -> bool:
+        sizes = np.maximum(np.abs(self._lower + self._span * unit), np.minimum(self._span, 1.0))
+        return bool((np.abs(unit - self.latest) * self._span <= _STILL * sizes).all())
+
+    def values(self, unit: Array) -> Array:
+        """Raises `Stalled` once the solver only follows the noise of its derivatives."""
+        if self._near(unit):
+            self._idle.add(unit.tobytes())
+            if len(self._idle) > _IDLE:
+                raise Stalled
+        return self._values(unit)
+
+    def _values(self, unit: Array) -> Array:
+        given = self._points.values(self.point(unit))[0]
+        if given[0] >= WORST:
+            return given
+        values = (given - self._aims) / self._scales
+        unequal = values[1 + self.equalities :]
+        # A summed violation is zero all over the inside, and could never keep a margin.
+        unequal += np.where(unequal == 0.0, -self._margin, self._margin)
+        return np.clip(values, -WORST, WORST)
+
+    def jacobian(self, unit: Array) -> Array:
+        if not np.array_equal(unit, self.latest):
+            if len(self.latest) and not self._near(unit):
+                self._idle.clear()
+            matrix = self._points.problem.jacobian(self.point(unit))
+            self._slopes = matrix[: 1 + self.constraints, self._free] * self._span
+            self.latest = np.array(unit)
+        return np.ascontiguousarray(self._slopes / self._scales[:, np.newaxis])
+
+    def miss(self, unit: Array) -> float:
+        """Of the constraint that is furthest from being met."""
+        constraints = self._values(unit)[1:]
+        return float(np.append(constraints, -constraints[: self.equalities]).max(initial=0.0))
+
+
+def _descend(points: Evaluator, x: Array, solve: Callable[[_Scaled], Array]) -> None:
+    """In passes, since the scales of a start may be far from those at its end."""
+    before, margin = points.table(x)[0, 0], _MARGIN
+    for _ in range(_PASSES):
+        if before >= WORST or not len((model := _Scaled(points, x, margin)).start):
+            return
+        try:
+            end = solve(model)
+        except Stalled:
+            end = model.latest
+        x = model.point(end)
+        score, objective = points.table(x)[0, :2]
+        if score != objective:  # infeasible
+            if model.miss(end) > _NEARLY:
+                return
+            margin *= 30.0
+        elif not score < before - _GAIN * abs(score):
+            return
+        before = score
+
+
+def _multistart(
+    problem: Meter, rng: np.random.Generator, solve: Callable[[_Scaled], Array]
+) -> None:
+    points = Evaluator(problem)
+    for x in points.start:
+        _descend(points, x, solve)
+    while True:
+        points.forget()
+        _descend(points, points.legal(problem.sample(rng, 1))[0], solve)
+
+
+def slsqp(
+    problem: Meter, rng: np.random.Generator, maxiter: _Count = 500, ftol: Positive = 1e-11
+) -> None:
+    """scipy's sequential quadratic programming, from one starting point after another."""
+
+    def solve(model: _Scaled) -> Array:
+        split = 1 + model.equalities
+        kinds = {"eq": range(1, split), "ineq": range(split, 1 + model.constraints)}
+        constraints = [
+            {
+                "type": kind,
+                "fun": lambda unit, rows=rows: -model.values(unit)[rows],
+                "jac": lambda unit, rows=rows: -model.jacobian(unit)[rows],
+            }
+            for kind, rows in kinds.items()
+            if rows
+        ]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            return scipy.optimize.minimize(
+                lambda unit: model.values(unit)[0],
+                model.start,
+                jac=lambda unit: model.jacobian(unit)[0],
+                method="SLSQP",
+                bounds=scipy.optimize.Bounds(0.0, 1.0),
+                constraints=constraints,
+                options={"maxiter": maxiter, "ftol": ftol},
+            ).x
+
+    _multistart(problem, rng, solve)
+
+
+def ipopt(
+    problem: Meter,
+    rng: np.random.Generator,
+    max_iter: _Count = 500,
+    tol: Positive = 1e-8,
+    mu_strategy: Literal["adaptive", "monotone"] = "adaptive",
+    limited_memory_max_history: _Count = 6,
+) -> None:
+    """Ipopt's interior-point method, through pygmo, from one starting point after another."""
+    import pygmo
+
+    method = pygmo.ipopt()
+    method.set_string_options({"sb": "yes", "option_file_name": "", "mu_strategy": mu_strategy})
+    method.set_integer_options(
+        {"max_iter": max_iter, "limited_memory_max_history": limited_memory_max_history}
+    )
+    # By default it relaxes every limit by 1e-8, and so ends just outside.
+    method.set_numeric_options({"tol": tol, "bound_relax_factor": 0.0, "constr_viol_tol": 1e-9})
+
+    def solve(model: _Scaled) -> Array:
+        raised: list[BaseException] = []
+
+        def guarded(function: Callable[[Array], Array], unit: Array) -> Array:
+            """Ipopt takes an exception for a bad step, and calls again."""
+            if raised:
+                raise raised[0]
+            try:
+                return function(unit)
+            except BaseException as error:
+                raised.append(error)
+                raise
+
+        view = View(
+            lambda units: guarded(model.values, units[0]),
+            (np.zeros(len(model.start)), np.ones(len(model.start))),
+            1,
+            np.zeros(model.constraints),
+            model.equalities,
+            jacobian=lambda unit: guarded(model.jacobian, unit),
+        )
+        population = pygmo.population(pygmo_problem(view), seed=0)
+        population.push_back(model.start)
+        pygmo.algorithm(method).evolve(population)
+        if raised:
+            raise raised[0]
+        return model.latest
+
+    _multistart(problem, rng, solve)
+
+
+PEERS = {
+    "scipy:slsqp": Algorithm(slsqp, library="scipy", modules=("scipy.optimize",)),
+    "pygmo:ipopt": Algorithm(ipopt, library="pygmo"),
+}
