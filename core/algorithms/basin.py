@@ -1,13 +1,11 @@
 """The way down from one point: a scaled nonlinear programme, which a local solver is handed."""
 
 import contextlib
-import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from orbitbench.core.algorithms.peers.solvers import Solver
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.search.meter import Meter
 
@@ -50,8 +48,8 @@ class Basin:
         self._span = self._high - self._low
         self.start = (x[movable] - self._low) / self._span
         self.best, first = self._evaluate(x)
-        self._last, self._sloped = self.best, self.start.tobytes()
-        self._at, self._values = self._sloped, first
+        self._last, self.latest = self.best, self.start
+        self._at, self._values = self.start.tobytes(), first
         self.is_open = bool(len(self._free) and np.isfinite(first).all())
         if self.is_open:
             self._slopes = self._differentiate(x)
@@ -72,6 +70,7 @@ class Basin:
         limits[0], norms[0] = self._values[0], norms[0] / _FIRST_STEP
         self.equalities = 0 if banded else count
         self._rows = np.r_[rows, equal] if banded else rows
+        self.constraints = len(self._rows) - 1
         signs = np.where(np.arange(len(self._rows)) < len(rows), 1.0, -1.0)
         self._factors, self._shifts = signs / norms[self._rows], (limits / norms)[self._rows]
 
@@ -84,22 +83,22 @@ class Basin:
         scaled = self._values[self._rows] * self._factors - self._shifts
         return np.maximum(np.minimum(scaled, _WORST), -_WORST)
 
-    def slopes(self, u: Array) -> Array:
-        if (key := u.tobytes()) != self._sloped:
-            self._slopes, self._sloped = self._differentiate(self._vector(u)), key
+    def jacobian(self, u: Array) -> Array:
+        if u.tobytes() != self.latest.tobytes():
+            self._slopes, self.latest = self._differentiate(self._vector(u)), u.copy()
         return self._slopes[self._rows] * self._factors[:, np.newaxis]
 
     def repair(self, u: Array) -> None:
         """Newton's steps of least length onto the constraints, if `u` misses them."""
         held = np.zeros(len(self._rows), dtype=bool)
         held[1 : 1 + self.equalities] = True
-        for _ in range(_REPAIRS):
+        for step in range(_REPAIRS):
             before, values = self._last, self.values(u)
             worse = before is not self._last and self._last.violation >= before.violation
-            if not 0.0 < self._last.violation < np.inf or (worse and _):
+            if not 0.0 < self._last.violation < np.inf or (worse and step):
                 return
             held[1:] |= values[1:] > 0.0
-            slopes = self.slopes(u)[held] * ((u > 1e-12) & (u < 1.0 - 1e-12))
+            slopes = self.jacobian(u)[held] * ((u > 1e-12) & (u < 1.0 - 1e-12))
             if not np.isfinite(slopes).all():
                 return
             u = np.clip(u - np.linalg.lstsq(slopes, values[held])[0], 0.0, 1.0)
@@ -123,37 +122,10 @@ class Basin:
         return self._problem.jacobian(x)[: len(self._values), self._free] * self._span
 
 
-Solver = Callable[[Basin, int], Array]  # takes so many iterations at most, and says where it ended
-
-
-def slsqp(basin: Basin, iterations: int) -> Array:
-    def constraint(kind: str, rows: slice) -> dict[str, Any]:
-        return {
-            "type": kind,
-            "fun": lambda u: -basin.values(u)[rows],
-            "jac": lambda u: -basin.slopes(u)[rows],
-        }
-
-    split, count = 1 + basin.equalities, len(basin.values(basin.start))
-    kinds = ("eq", slice(1, split)), ("ineq", slice(split, count))
-    return scipy.optimize.minimize(
-        lambda u: basin.values(u)[0],
-        basin.start,
-        jac=lambda u: basin.slopes(u)[0],
-        method="SLSQP",
-        bounds=scipy.optimize.Bounds(0.0, 1.0),
-        constraints=[constraint(kind, rows) for kind, rows in kinds if rows.stop > rows.start],
-        options={"maxiter": iterations, "ftol": ACCURACY},
-    ).x
-
-
-def descend(
-    problem: Meter, x: Array, solver: Solver, iterations: int, banded: bool = False
-) -> Point:
+def descend(problem: Meter, x: Array, solver: Solver, banded: bool = False) -> Point:
     """The best point on the way down from `x`. Its integer variables stay as they are."""
     basin = Basin(problem, x, banded)
     if basin.is_open:
-        with contextlib.suppress(_Lost), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            basin.repair(solver(basin, iterations))
+        with contextlib.suppress(_Lost):
+            basin.repair(solver(basin))
     return basin.best

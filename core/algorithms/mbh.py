@@ -1,17 +1,22 @@
 """Monotonic basin hopping (Leary 2000): perturb the best local minimum, descend, and keep gains."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.basin import Point, descend, slsqp
+from orbitbench.core.algorithms.basin import ACCURACY, Point, descend
+from orbitbench.core.algorithms.peers.solvers import Solver, ipopt_solver, slsqp_solver
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import require_extra
 from orbitbench.core.search.meter import Meter
 
-_SOLVERS = {"scipy:slsqp": slsqp}
+_SOLVERS: dict[str, Callable[[int, float], Solver]] = {
+    "scipy:slsqp": slsqp_solver,
+    "pygmo:ipopt": ipopt_solver,
+}
 _GAIN = 1e-4  # the share by which a hop must be better to count as progress
 _HOP_RANGE = 30.0  # from the shortest hop to the longest
 
@@ -19,27 +24,32 @@ _HOP_RANGE = 30.0  # from the shortest hop to the longest
 def mbh(
     problem: Meter,
     rng: np.random.Generator,
-    local: Literal["scipy:slsqp"] = "scipy:slsqp",
+    local: Literal["scipy:slsqp", "pygmo:ipopt"] = "scipy:slsqp",
     hop: Annotated[float, Field(gt=0, le=1)] = 0.5,
     candidates: Annotated[int, Field(ge=1, le=100_000)] = 200,
     patience: Annotated[int, Field(ge=1)] = 5,
     iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 60,
 ) -> None:
     """Monotonic basin hopping: a local solver, started again near the best point that it found."""
-    solver, record = _SOLVERS[local], None
+    solver, longer = (_SOLVERS[local](k * iterations, ACCURACY) for k in (1, 3))
+    record = None
     for start in _starts(problem, rng):
         best, idle = None, 0
         while idle < patience * problem.dimension:
             x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
-            found = descend(problem, x, solver, iterations)
+            found = descend(problem, x, solver)
             idle = 0 if best is None or _gains(found, best) else idle + 1
             if best is None or found.rank < best.rank:
                 best = found
             if record is None or _gains(found, record):
                 record = found
-                descend(problem, found.x, solver, 3 * iterations, banded=True)
+                descend(problem, found.x, longer, banded=True)
             if best.objective == math.inf:  # there is nothing to stay near
                 break
+
+
+def check_mbh(parameters: dict[str, Any]) -> None:
+    require_extra(parameters["local"].partition(":")[0])
 
 
 def _starts(problem: Meter, rng: np.random.Generator) -> Iterator[Array]:

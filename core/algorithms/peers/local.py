@@ -1,15 +1,12 @@
 """Other libraries' local solvers, started again and again."""
 
-import warnings
-from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
-import scipy
 from pydantic import Field
 
-from orbitbench.core.algorithms.peers.adapters import View, pygmo_problem
 from orbitbench.core.algorithms.peers.fair import WORST, Evaluator, Stalled
+from orbitbench.core.algorithms.peers.solvers import Solver, ipopt_solver, slsqp_solver
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.family import Positive
 from orbitbench.core.search.algorithm import Algorithm
@@ -93,7 +90,7 @@ class _Scaled:
         return float(np.append(constraints, -constraints[: self.equalities]).max(initial=0.0))
 
 
-def _descend(points: Evaluator, x: Array, solve: Callable[[_Scaled], Array]) -> None:
+def _descend(points: Evaluator, x: Array, solve: Solver) -> None:
     """In passes, since the scales of a start may be far from those at its end."""
     before, margin = points.table(x)[0, 0], _MARGIN
     for _ in range(_PASSES):
@@ -114,9 +111,7 @@ def _descend(points: Evaluator, x: Array, solve: Callable[[_Scaled], Array]) -> 
         before = score
 
 
-def _multistart(
-    problem: Meter, rng: np.random.Generator, solve: Callable[[_Scaled], Array]
-) -> None:
+def _multistart(problem: Meter, rng: np.random.Generator, solve: Solver) -> None:
     points = Evaluator(problem)
     for x in points.start:
         _descend(points, x, solve)
@@ -129,32 +124,7 @@ def slsqp(
     problem: Meter, rng: np.random.Generator, maxiter: _Count = 500, ftol: Positive = 1e-11
 ) -> None:
     """scipy's sequential quadratic programming, from one starting point after another."""
-
-    def solve(model: _Scaled) -> Array:
-        split = 1 + model.equalities
-        kinds = {"eq": range(1, split), "ineq": range(split, 1 + model.constraints)}
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda unit, rows=rows: -model.values(unit)[rows],
-                "jac": lambda unit, rows=rows: -model.jacobian(unit)[rows],
-            }
-            for kind, rows in kinds.items()
-            if rows
-        ]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            return scipy.optimize.minimize(
-                lambda unit: model.values(unit)[0],
-                model.start,
-                jac=lambda unit: model.jacobian(unit)[0],
-                method="SLSQP",
-                bounds=scipy.optimize.Bounds(0.0, 1.0),
-                constraints=constraints,
-                options={"maxiter": maxiter, "ftol": ftol},
-            ).x
-
-    _multistart(problem, rng, solve)
+    _multistart(problem, rng, slsqp_solver(maxiter, ftol))
 
 
 def ipopt(
@@ -166,44 +136,7 @@ def ipopt(
     limited_memory_max_history: _Count = 6,
 ) -> None:
     """Ipopt's interior-point method, through pygmo, from one starting point after another."""
-    import pygmo
-
-    method = pygmo.ipopt()
-    method.set_string_options({"sb": "yes", "option_file_name": "", "mu_strategy": mu_strategy})
-    method.set_integer_options(
-        {"max_iter": max_iter, "limited_memory_max_history": limited_memory_max_history}
-    )
-    # By default it relaxes every limit by 1e-8, and so ends just outside.
-    method.set_numeric_options({"tol": tol, "bound_relax_factor": 0.0, "constr_viol_tol": 1e-9})
-
-    def solve(model: _Scaled) -> Array:
-        raised: list[BaseException] = []
-
-        def guarded(function: Callable[[Array], Array], unit: Array) -> Array:
-            """Ipopt takes an exception for a bad step, and calls again."""
-            if raised:
-                raise raised[0]
-            try:
-                return function(unit)
-            except BaseException as error:
-                raised.append(error)
-                raise
-
-        view = View(
-            lambda units: guarded(model.values, units[0]),
-            (np.zeros(len(model.start)), np.ones(len(model.start))),
-            1,
-            np.zeros(model.constraints),
-            model.equalities,
-            jacobian=lambda unit: guarded(model.jacobian, unit),
-        )
-        population = pygmo.population(pygmo_problem(view), seed=0)
-        population.push_back(model.start)
-        pygmo.algorithm(method).evolve(population)
-        if raised:
-            raise raised[0]
-        return model.latest
-
+    solve = ipopt_solver(max_iter, tol, mu_strategy, limited_memory_max_history)
     _multistart(problem, rng, solve)
 
 

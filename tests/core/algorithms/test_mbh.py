@@ -1,5 +1,7 @@
 """Monotonic basin hopping, on problems whose optima are known in closed form."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,18 @@ def test_it_spends_its_budget_where_there_is_nothing_to_find(upper):
 def test_an_unknown_local_solver_is_refused():
     with pytest.raises(InputError, match="scipy:slsqp"):
         optimise(BoxProblem([0], [1], np.ravel), "mbh", local="newton")
+
+
+def test_ipopt_can_be_the_local_solver(monkeypatch):
+    pytest.importorskip("pygmo")
+    problem = BoxProblem([-9] * 4, [9] * 4, in_a_ball)
+    found, usual = (
+        optimise(problem, "mbh", evaluations=400, local=name)
+        for name in ("pygmo:ipopt", "scipy:slsqp")
+    )
+    assert (found.feasible, found.evaluations) == (True, 400)
+    assert found.objective == pytest.approx(-2, abs=1e-6)
+    assert found.objective != usual.objective
+    monkeypatch.setitem(sys.modules, "pygmo", None)
+    with pytest.raises(InputError, match="pygmo is not installed"):
+        optimise(problem, "mbh", local="pygmo:ipopt")
