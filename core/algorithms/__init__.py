@@ -6,7 +6,7 @@ from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
 from orbitbench.core.algorithms.ga import ga, ga_allowance
 from orbitbench.core.algorithms.ica import ica
 from orbitbench.core.algorithms.lshade import lshade, lshade_allowance
-from orbitbench.core.algorithms.mbh import mbh
+from orbitbench.core.algorithms.mbh import mbh, mbh_allowance
 from orbitbench.core.algorithms.moped import moped
 from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
@@ -29,7 +29,7 @@ ALGORITHMS: dict[str, Algorithm] = {
     "mmg-eda": Algorithm(mmg_eda),
     "lshade": Algorithm(lshade, allowance=lshade_allowance),
     "retry": Algorithm(retry, allowance=retry_allowance),
-    "mbh": Algorithm(mbh, modules=("scipy.optimize",)),
+    "mbh": Algorithm(mbh, allowance=mbh_allowance, modules=("scipy.optimize",)),
     "nsga2": Algorithm(nsga2, objectives=(2,)),
     "moped": Algorithm(moped, objectives=(2,)),
     "mopso": Algorithm(mopso, objectives=(2,)),

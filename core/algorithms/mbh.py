@@ -1,15 +1,17 @@
 """Monotonic basin hopping (Leary 2000): perturb the best local minimum, descend, and keep gains."""
 
+import contextlib
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from orbitbench.core.algorithms.basin import Point, descend, slsqp
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.search.meter import Meter
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter, RunOver
 
 _SOLVERS = {"scipy:slsqp": slsqp}
 _GAIN = 1e-4  # the share by which a hop must be better to count as progress
@@ -27,19 +29,26 @@ def mbh(
 ) -> None:
     """Monotonic basin hopping: a local solver, started again near the best point that it found."""
     solver, record = _SOLVERS[local], None
-    for start in _starts(problem, rng):
-        best, idle = None, 0
-        while idle < patience * problem.dimension:
-            x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
-            found = descend(problem, x, solver, iterations)
-            idle = 0 if best is None or _gains(found, best) else idle + 1
-            if best is None or found.rank < best.rank:
-                best = found
-            if record is None or _gains(found, record):
-                record = found
-                descend(problem, found.x, solver, 3 * iterations, banded=True)
-            if best.objective == math.inf:  # there is nothing to stay near
-                break
+    with contextlib.suppress(RunOver):
+        for start in _starts(problem, rng):
+            best, idle = None, 0
+            while idle < patience * problem.dimension:
+                x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
+                found = descend(problem, x, solver, iterations)
+                idle = 0 if best is None or _gains(found, best) else idle + 1
+                if best is None or found.rank < best.rank:
+                    best = found
+                if record is None or _gains(found, record):
+                    record = found
+                    descend(problem, found.x, solver, 3 * iterations, banded=True)
+                if best.objective == math.inf:  # there is nothing to stay near
+                    break
+    problem.evaluate(problem.sample(rng, max(problem.remaining, 1)))  # too few for a gradient
+
+
+def mbh_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
+    """A Jacobian may take any share of the budget in one call."""
+    return Allowance(limit, limit, limit)
 
 
 def _starts(problem: Meter, rng: np.random.Generator) -> Iterator[Array]:

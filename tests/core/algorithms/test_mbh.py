@@ -34,6 +34,15 @@ def test_it_ends_on_the_feasible_side_whatever_the_scales(scales):
     assert found.objective / of_cost == pytest.approx(-2, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_it_meets_many_active_constraints_without_a_tolerance(seed):
+    squares = np.arange(2.0, 14.0)
+    problem = BoxProblem([0] * 12, [5] * 12, lambda x: (-x.sum(axis=1), x**2 - squares))
+    found = optimise(problem, "mbh", evaluations=250, population=5, seed=seed)
+    assert found.feasible
+    assert found.x == pytest.approx(np.sqrt(squares), abs=1e-7)
+
+
 @pytest.mark.parametrize("copies", [1, 3])
 def test_it_uses_the_tolerance_of_equalities_even_of_repeated_ones(copies):
     def cost(x):
