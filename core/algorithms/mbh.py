@@ -1,5 +1,6 @@
 """Monotonic basin hopping (Leary 2000): perturb the best local minimum, descend, and keep gains."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal
@@ -11,7 +12,8 @@ from orbitbench.core.algorithms.basin import ACCURACY, Point, descend
 from orbitbench.core.algorithms.peers.solvers import Solver, ipopt_solver, slsqp_solver
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import require_extra
-from orbitbench.core.search.meter import Meter
+from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.meter import Meter, RunOver
 
 _SOLVERS: dict[str, Callable[[int, float], Solver]] = {
     "scipy:slsqp": slsqp_solver,
@@ -33,19 +35,26 @@ def mbh(
     """Monotonic basin hopping: a local solver, started again near the best point that it found."""
     solver, longer = (_SOLVERS[local](k * iterations, ACCURACY) for k in (1, 3))
     record = None
-    for start in _starts(problem, rng):
-        best, idle = None, 0
-        while idle < patience * problem.dimension:
-            x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
-            found = descend(problem, x, solver)
-            idle = 0 if best is None or _gains(found, best) else idle + 1
-            if best is None or found.rank < best.rank:
-                best = found
-            if record is None or _gains(found, record):
-                record = found
-                descend(problem, found.x, longer, banded=True)
-            if best.objective == math.inf:  # there is nothing to stay near
-                break
+    with contextlib.suppress(RunOver):
+        for start in _starts(problem, rng):
+            best, idle = None, 0
+            while idle < patience * problem.dimension:
+                x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
+                found = descend(problem, x, solver)
+                idle = 0 if best is None or _gains(found, best) else idle + 1
+                if best is None or found.rank < best.rank:
+                    best = found
+                if record is None or _gains(found, record):
+                    record = found
+                    descend(problem, found.x, longer, banded=True)
+                if best.objective == math.inf:  # there is nothing to stay near
+                    break
+    problem.evaluate(problem.sample(rng, max(problem.remaining, 1)))  # too few for a gradient
+
+
+def mbh_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
+    """A Jacobian may take any share of the budget in one call."""
+    return Allowance(limit, limit, limit)
 
 
 def check_mbh(parameters: dict[str, Any]) -> None:
