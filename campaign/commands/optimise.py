@@ -23,6 +23,7 @@ from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, context
 from orbitbench.core.model.family import Settings, fields_of
 from orbitbench.core.model.problem import Budget, Problem
+from orbitbench.core.problems.own.libraries import as_problem
 from orbitbench.core.search.algorithm import SEVERAL, Algorithm, Occasion
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
@@ -96,7 +97,7 @@ class Found:
 @restoring_imports()
 @leaving_no_trace()
 def optimise(
-    problem: Problem,
+    problem: Any,
     algorithm: str | Callable[..., object],
     *,
     evaluations: int | str | None = None,
@@ -107,14 +108,12 @@ def optimise(
 ) -> Found:
     """Run a function, or the algorithm of that name, with its `parameters`. Nothing is stored.
 
+    The problem is one of ours, or of pygmo's or pymoo's.
+
     The budget's three arguments are the keys of `[budget]`, with the same defaults. One seed gives
     every algorithm the same starting population. What the algorithm raises is passed on.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            "optimise needs a problem, such as problem('rendezvous', 'example-300') or a "
-            f"BoxProblem, not {type(problem).__name__}"
-        )
+    problem = as_problem(problem)
     problem.require_sound()
     if type(seed := plain(seed)) is not int or seed < 0:
         raise InputError(f"seed = {seed!r}: should be a whole number, 0 or more")

@@ -23,9 +23,11 @@ _FIXED = {
     "penalised generations": "The evaluations that a run took to succeed, in populations. A run "
     "that did not succeed is charged twice its budget.",
     "front": "The feasible points of a run that no other of its points beats in every objective.",
-    "reference front": "The front of all runs on an instance together.",
+    "reference front": "The front of all runs on an instance together. For hypervolume and IGD+, one that "
+    "is on record for the instance takes its place.",
     "hypervolume": "The area or volume between a front and a corner at 1.1 in each objective, with the "
-    "reference front scaled to run from 0 to 1. Higher is better, and a run with no front has 0.",
+    "reference front scaled to run from 0 to 1. Higher is better, and a run with no front has 0. "
+    "A campaign may fix another box.",
     "IGD+": "The mean scaled distance by which a front falls short of the reference front. Lower is "
     "closer.",
     "Mconv": "The mean distance from a front's points to the reference front, in percent. Lower is "

@@ -7,6 +7,7 @@ from orbitbench.core.algorithms.feasibility import on_own_problems
 from orbitbench.core.algorithms.ga import ga, ga_allowance
 from orbitbench.core.algorithms.ica import ica
 from orbitbench.core.algorithms.lshade import lshade, lshade_allowance
+from orbitbench.core.algorithms.mbh import check_mbh, mbh, mbh_allowance
 from orbitbench.core.algorithms.moped import moped
 from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
@@ -29,6 +30,7 @@ ALGORITHMS: dict[str, Algorithm] = {
     "mmg-eda": Algorithm(mmg_eda, new_defaults=on_own_problems),
     "lshade": Algorithm(lshade, allowance=lshade_allowance),
     "retry": Algorithm(retry, allowance=retry_allowance),
+    "mbh": Algorithm(mbh, allowance=mbh_allowance, modules=("scipy.optimize",), check=check_mbh),
     "nsga2": Algorithm(nsga2, objectives=SEVERAL),
     "moped": Algorithm(moped, objectives=SEVERAL),
     "mopso": Algorithm(mopso, objectives=(2,)),

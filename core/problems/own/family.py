@@ -29,6 +29,7 @@ from orbitbench.core.model.family import Family, Reflight, Settings, Span, field
 from orbitbench.core.model.problem import MOST_OBJECTIVES, Problem, nan_as_inf
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.model.signatures import model_of, settings_of
+from orbitbench.core.problems.own.libraries import as_problem
 from orbitbench.core.search.generators import (
     global_state,
     keeping_global_generators,
@@ -79,7 +80,7 @@ class FamilyFunction:
         leading = [arguments.pop(p.name) for p in self.columns if p.kind is p.POSITIONAL_ONLY]
         options = self.options.of(settings).arguments()
         with blamed_on_user(f"{self.name}()"):
-            return self.function(*leading, **arguments, **options)
+            return as_problem(self.function(*leading, **arguments, **options))
 
 
 def _as_hinted(stored: Any, typed: Any) -> Any:
@@ -167,8 +168,6 @@ class OwnFamily(Family):
             before = global_state()
             problem = self.load()(row_of(name, given, {}, Shape(0), False), self.settings)
             derived: dict[str, Any] = {} if global_state() == before else {SEED: seed}
-        if not isinstance(problem, Problem):
-            raise InputError(f"the family must return a BoxProblem, not {type(problem).__name__}")
         problem.require_sound()
         if self.stated_objectives() not in (None, problem.objectives):
             raise InputError(
