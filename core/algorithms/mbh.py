@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.basin import ACCURACY, Point, descend
+from orbitbench.core.algorithms.peers.basin import ACCURACY, Point, descend
 from orbitbench.core.algorithms.peers.solvers import Solver, ipopt_solver, slsqp_solver
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import require_extra
