@@ -139,7 +139,8 @@ def with_pygmo(name: str, count: int, meter: Meter, seed: int) -> None:
         method = pygmo.cstrs_self_adaptive(EVALUATIONS // size, inner, seed)
     else:
         method = getattr(pygmo, name)(gen=EVALUATIONS // each, **options)
-    pygmo.algorithm(method).evolve(pygmo.population(problem, size, seed=seed))
+    # With the algorithm's seed, a swarm's first velocities would repeat its positions.
+    pygmo.algorithm(method).evolve(pygmo.population(problem, size, seed=seed + 1))
 
 
 def with_pymoo(name: str, count: int, meter: Meter, seed: int) -> None:
