@@ -183,7 +183,8 @@ class Problem(ABC):
         """If it has no single ones, the violation is the one, unless the objective holds that."""
         if result.constraints is not None:
             return result
-        return Evaluation(*result, result.violation[:, np.newaxis][:, : int(not self.penalised)])
+        held = self.penalised and self.objectives == 1
+        return Evaluation(*result, result.violation[:, np.newaxis][:, : int(not held)])
 
     def jacobian(self, x: ArrayLike) -> Array:
         """At one vector, a row of derivatives for each objective and then each constraint.

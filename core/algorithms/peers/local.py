@@ -1,10 +1,12 @@
 """Other libraries' local solvers, started again and again."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from orbitbench.core.algorithms.peers.basin import descend
 from orbitbench.core.algorithms.peers.fair import WORST, Evaluator, Stalled
 from orbitbench.core.algorithms.peers.solvers import Solver, ipopt_solver, slsqp_solver
 from orbitbench.core.fast.jit import Array
@@ -90,12 +92,12 @@ class _Scaled:
         return float(np.append(constraints, -constraints[: self.equalities]).max(initial=0.0))
 
 
-def _descend(points: Evaluator, x: Array, solve: Solver) -> None:
-    """In passes, since the scales of a start may be far from those at its end."""
+def _descend(points: Evaluator, x: Array, solve: Solver) -> Array:
+    """Where it ends. In passes, since the scales of a start may be far from those at its end."""
     before, margin = points.table(x)[0, 0], _MARGIN
     for _ in range(_PASSES):
         if before >= WORST or not len((model := _Scaled(points, x, margin)).start):
-            return
+            break
         try:
             end = solve(model)
         except Stalled:
@@ -104,20 +106,30 @@ def _descend(points: Evaluator, x: Array, solve: Solver) -> None:
         score, objective = points.table(x)[0, :2]
         if score != objective:  # infeasible
             if model.miss(end) > _NEARLY:
-                return
+                break
             margin *= 30.0
         elif not score < before - _GAIN * abs(score):
-            return
+            break
         before = score
+    return x
 
 
 def _multistart(problem: Meter, rng: np.random.Generator, solve: Solver) -> None:
-    points = Evaluator(problem)
-    for x in points.start:
-        _descend(points, x, solve)
+    points, record = Evaluator(problem), WORST
+    for x in _starts(points, rng):
+        end = _descend(points, x, solve)
+        score, objective = points.table(end)[0, :2]
+        if score == objective < record - _GAIN * abs(record):
+            record = score
+            if points.tolerance[: points.equalities].any():  # which `mbh` makes use of too
+                descend(problem, end, solve, banded=True)
+
+
+def _starts(points: Evaluator, rng: np.random.Generator) -> Iterator[Array]:
+    yield from points.start
     while True:
         points.forget()
-        _descend(points, points.legal(problem.sample(rng, 1))[0], solve)
+        yield points.legal(points.problem.sample(rng, 1))[0]
 
 
 def slsqp(
