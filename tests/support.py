@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from scipy.integrate import solve_ivp
 
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.execution.session import pending_runs
+from orbitbench.campaign.inputs import preparers
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.campaign.store.resuming import open_for_writing
@@ -191,10 +193,20 @@ def assert_each_run_once(folder, total):
     assert len(runs) == len(runs.drop_duplicates(KEY)) == total
 
 
+def preparing_here():
+    """Without the process that guards against a family's crash, which takes a second to start."""
+
+    def here(make, loaded, names):
+        return (preparers._make_here(make, loaded, name)[0] for name in names)
+
+    return mock.patch.object(preparers, "_alone", here)
+
+
 def stored_here(file, folder, runs=True, redo=(), accept_edit=()):
     """A campaign as `run` stores or resumes it, done in this process and not scored."""
     with (
         restoring_imports(),
+        preparing_here(),
         keeping_global_generators(),
         open_for_writing(load(file), folder, redo, accept_edit, lambda *_: None) as (store, lease),
     ):

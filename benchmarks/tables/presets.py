@@ -170,6 +170,36 @@ def gtop() -> Rows:
         yield f"`{name}`", *cells
 
 
+def median_gaps(campaign: str) -> Rows:
+    labels = list(scores(campaign, "summary")["algorithm"])
+    gaps = scores(campaign, "gaps").groupby(["instance", "algorithm"], sort=False)["gap"].median()
+    yield "", *(f"`{label}`" for label in labels)
+    for name in gaps.index.unique("instance"):
+        own = (gaps[name, label] for label in labels)
+        yield f"`{name}`", *(f"{gap:.1%}" if math.isfinite(gap) else "infeasible" for gap in own)
+
+
+def solved(campaign: str) -> Rows:
+    """Of the instances that have a best known value."""
+    table = scores(campaign, "summary").sort_values("mean_rank", kind="stable")
+    gaps = scores(campaign, "gaps").groupby(["algorithm", "instance"])["gap"].median()
+    spent = runs(campaign, "evaluations").groupby("algorithm")["evaluations"].median()
+    yield (
+        "",
+        "mean rank",
+        "p against the next",
+        "within 0.1%",
+        "within 0.01%",
+        "missed",
+        "median evaluations",
+    )
+    tests = against_next(campaign, list(table["algorithm"]))
+    for label, rank, test in zip(table["algorithm"], table["mean_rank"], tests, strict=True):
+        own = gaps[label]
+        counts = (own <= 1e-3).sum(), (own <= 1e-4).sum(), ", ".join(own.index[own > 1e-3])
+        yield f"`{label}`", f"{rank:.2f}", test, *counts, float(spent[label])
+
+
 def costs() -> Rows:
     yield "campaign", "runs", "evaluations, millions", "core-minutes", "longest run, s", "CPU"
     for name in sorted(path.parent.name for path in PUBLISHED.glob("*/campaign.json")):
@@ -183,5 +213,5 @@ def costs() -> Rows:
 
 TABLES = (
     *(ranks, rendezvous, overheads, above_split, transfer, delivery, profiles, balance),
-    *(single_revolutions, chains, gtop, costs),
+    *(single_revolutions, chains, gtop, median_gaps, solved, costs),
 )

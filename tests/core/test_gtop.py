@@ -269,7 +269,7 @@ def test_a_campaign_from_end_to_end(tmp_path, capsys):
     runs = stored(out).set_index("instance")
     assert runs.at["cassini2", "evaluations"] < runs.at["tandem-1", "evaluations"] == 2000
     gaps = scores.tables["gaps"].set_index("instance")["gap"]
-    assert gaps["cassini2"] == pytest.approx(runs.at["cassini2", "objective"] / 8.382998066 - 1)
+    assert gaps["cassini2"] == pytest.approx(runs.at["cassini2", "objective"] / 8.382900373 - 1)
     assert verify(out).faults == []
     assert "Its events" in report(out).read_text()
     shown = show(out, "cassini2")

@@ -133,8 +133,11 @@ def test_it_grows_and_a_run_of_today_is_the_releases(name, study, campaign):
     for key, row in released.items():
         assert today[key]["seconds"] != row["seconds"]  # it is not the release's record
         assert set(row) <= set(today[key])
-        columns = set(row) - {*UNREPEATABLE, "version"} if exact else ["seed"]
+        columns = set(row) - {*UNREPEATABLE, "version", "setup"} if exact else ["seed"]
         assert bits(today[key], columns) == bits(row, columns)
+        if row.get("setup"):  # a parameter may be newer than the release
+            then, now = json.loads(row["setup"]), json.loads(today[key]["setup"])
+            assert then | {"algorithm": now["algorithm"] | then["algorithm"]} == now
         if row["objective"] is not None:  # other processors and libraries round differently
             assert today[key]["objective"] == pytest.approx(row["objective"], rel=1e-3)
 

@@ -64,7 +64,8 @@ class BoxProblem(Problem):
         self._cost = cost
         if not isinstance(equalities, int | np.integer) or equalities < 0:
             raise InputError(f"equalities = {equalities!r} must be a count of constraints")
-        if not equalities and getattr(getattr(cost, "__self__", None), "n_eq_constr", 0):
+        declared = getattr(getattr(cost, "__self__", None), "n_eq_constr", 0)
+        if not equalities and declared:
             raise InputError(
                 "the cost belongs to a pymoo problem with equalities, which would be read as "
                 "inequalities. Use from_pymoo(problem)"

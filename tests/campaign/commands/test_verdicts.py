@@ -24,6 +24,7 @@ def test_an_algorithm_that_crashes_on_its_bad_runs_loses(tmp_path):
     assert {len(json.loads(p.read_text())["scenarios"][0]["runs"]) for p in traces} == {10}
 
 
+@pytest.mark.long
 def test_an_algorithm_that_stays_infeasible_loses(tmp_path):
     scores = run(CASES / "infeasible-wins" / "s.toml", tmp_path, workers=1)
     runs = stored(tmp_path).merge(pd.read_parquet(tmp_path / "instances.parquet"))
@@ -37,6 +38,7 @@ def test_an_algorithm_that_stays_infeasible_loses(tmp_path):
     assert verify(tmp_path).faults == []
 
 
+@pytest.mark.long
 def test_nan_gives_the_runs_and_the_verdict_of_inf(tmp_path):
     inf, nan = (
         run(CASES / "nan-changes-ranking" / f"{name}.toml", tmp_path / name, workers=1)

@@ -110,7 +110,7 @@ def test_gaps_and_records():
 
 
 def test_a_best_known_value_of_zero_or_none():
-    assert list(analysed({"a": [[0.0, 1.0]]}, 0.0).tables["gaps"]["gap"]) == [0.0, np.inf]
+    assert list(analysed({"a": [[0.0, 1.0]]}, 0.0).tables["gaps"]["gap"]) == [0.0, 1.0]
     assert "gaps" not in analysed({"a": [[1.0]]}, None).tables
 
 

@@ -85,7 +85,13 @@ def test_lists_sweep_with_one_label_a_value(tmp_path):
     sweep = {"name": "pso", "damping": [0.9, 0.99], "c1": 1}
     entries = load(campaign_file(tmp_path, algorithms=[sweep])).campaign.algorithms
     assert [entry.label for entry in entries] == ["pso[damping=0.9]", "pso[damping=0.99]"]
-    assert entries[1].parameters == {"c1": 1.0, "c2": 2.0, "inertia": 1.0, "damping": 0.99}
+    assert entries[1].parameters == {
+        "c1": 1.0,
+        "c2": 2.0,
+        "inertia": 1.0,
+        "damping": 0.99,
+        "constraints": False,
+    }
 
 
 @pytest.mark.parametrize(

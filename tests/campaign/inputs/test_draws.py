@@ -11,7 +11,7 @@ from orbitbench.campaign import InputError, optimise, problem, verify
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.core import BoxProblem
-from support import campaign_file, stored, stored_here
+from support import campaign_file, preparing_here, stored, stored_here
 
 STUDY = """
 import random
@@ -99,7 +99,8 @@ def drawn(folder, parameter, span):
         f"def f({parameter}):\n    return BoxProblem([0], [1], lambda p: p[:, 0])\n"
     )
     keys = {"problem": {"family": "f.py:f"}, "instances": {"count": 30, "ranges": {"e": span}}}
-    return [case.inputs["e"] for case in prepare(load(campaign_file(folder, **keys)), {})]
+    with preparing_here():
+        return [case.inputs["e"] for case in prepare(load(campaign_file(folder, **keys)), {})]
 
 
 @pytest.mark.parametrize(

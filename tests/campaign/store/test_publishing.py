@@ -52,7 +52,12 @@ def test_fronts_and_steps_are_published(name, table, publish, tmp_path):
     source = RELEASED / name / "stored"
     again = merge([publish(source, tmp_path / "shelf")], tmp_path / "again")
     expected = merge([source], tmp_path / "whole")
-    pd.testing.assert_frame_equal(again.tables[table], expected.tables[table])
+    frozen = ["hypervolume", "igd_plus"] * (
+        table == "pareto"
+    )  # publishing adds the front on record
+    tables = (each.tables[table].drop(columns=frozen) for each in (again, expected))
+    pd.testing.assert_frame_equal(*tables)
+    assert not frozen or set(again.tables["reference_fronts"]["box"]) == {"frozen front"}
 
 
 def test_an_unscored_publication_has_no_tables_but_gives_them(publish, finished_once, tmp_path):
