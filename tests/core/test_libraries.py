@@ -197,3 +197,11 @@ def test_as_problem_refuses_the_rest_without_loading_a_library(monkeypatch):
     with pytest.raises(InputError, match="pymoo's, not list"):
         as_problem([1])
     assert not {"pygmo", "pymoo"} & set(sys.modules)
+
+
+def test_pymoos_evaluate_is_no_cost_if_it_has_equalities():
+    theirs = pymoo.problems.get_problem("g13")
+    with pytest.raises(InputError, match="Use from_pymoo"):
+        BoxProblem(theirs.xl, theirs.xu, theirs.evaluate)
+    found = optimise(theirs, "scipy:slsqp", evaluations=3000)
+    assert (found.feasible, found.objective >= 0.0539) == (True, True)
