@@ -278,3 +278,23 @@ def test_a_campaign_from_end_to_end(tmp_path, capsys):
     assert len(json.loads(shown.to_json())["timeline"]) == 11
     tamper(out, lambda row: row.update(x=row["x"] + 1e-3 * (np.arange(len(row["x"])) == 0)))
     assert not verify(out).passed
+
+
+def test_a_fly_by_that_arrives_along_the_planets_velocity_verifies_and_a_wrong_one_does_not():
+    """The two are 5e-7 radians apart at the first fly-by, whose plane then rests on their last digits."""
+    x = np.array(ALONG_VENUS.split(), float)
+    events = problem("gtop", "cassini2").plan(x)
+    assert check.refly("cassini2", True, x, events).faults == []
+    for variable, change in (18, 1e-4), (14, 1e-6):  # that fly-by's plane, and its radius
+        wrong = x + change * (np.arange(len(x)) == variable)
+        assert "does not leave as its" in check.refly("cassini2", True, wrong, events).faults[0]
+
+
+ALONG_VENUS = """
+-568.4893501603988 3.0009025382410868 0.8508422651984645 0.7637246555016102
+374.4530518874765 113.50794960628386 289.0108551838772 1111.3971754494157
+2199.9999948881486 0.5249588777626139 0.02011786898825195 0.037702723284488315
+0.5701132941307722 0.20657061729831555 1.050006250123115 1.5881966010479842
+2.8688894379949907 81.21137071339518 -2.6932451611951627 -1.5749412474846047
+-1.428006616855709 1.5517331030166481
+"""

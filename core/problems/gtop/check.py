@@ -61,6 +61,7 @@ def _atlas() -> Any:
 _G0 = 9.80665e-3
 _PLACE = 1e-10  # of a body's distance from the Sun
 _SPEED = 1e-8  # km/s, or relative
+_DIRECTION = 1e-12  # radians, within which two models agree on a velocity
 _MARGIN = 1e-9  # km/s from a limit, within which either verdict stands
 
 
@@ -160,8 +161,24 @@ class _Tour:
                     yield f"{which} does not turn the craft onto its next arc"
                 continue
             wanted = self._deflected(stop, arriving) if stop else self._launched()
-            if not norm(leaving - wanted) < _SPEED * max(1.0, float(norm(wanted))):
+            miss = leaving - wanted
+            if stop:
+                miss = self._beyond_the_planes_rounding(stop, arriving, wanted, miss)
+            if not norm(miss) < _SPEED * max(1.0, float(norm(wanted))):
                 yield f"{which} does not leave as its variables say"
+
+    def _beyond_the_planes_rounding(
+        self, stop: int, arriving: Array, wanted: Array, miss: Array
+    ) -> Array:
+        """A fly-by's plane is measured from that of the craft's and the planet's velocities.
+
+        Where those are almost parallel, their rounding turns it. Speed and bend are not affected.
+        """
+        sine = norm(np.cross(unit(arriving), unit(self.planets[stop][3:])))
+        sideways = np.cross(unit(arriving), wanted)  # where a turn of the plane takes it, by radian
+        turn = miss @ sideways / max(sideways @ sideways, 1e-300)
+        most = _DIRECTION / max(sine, _DIRECTION)
+        return miss - np.clip(turn, -most, most) * sideways
 
     def _launched(self) -> Array:
         (speed, p, q), (r, v) = self.x[1:4], self.planets[0].reshape(2, 3)
