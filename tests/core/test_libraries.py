@@ -199,7 +199,7 @@ def test_as_problem_refuses_the_rest_without_loading_a_library(monkeypatch):
     assert not {"pygmo", "pymoo"} & set(sys.modules)
 
 
-def test_pymoos_evaluate_is_no_cost_if_it_has_equalities():
+def test_pymoos_evaluate_is_no_cost_if_it_has_equalities(pymoo):
     theirs = pymoo.problems.get_problem("g13")
     with pytest.raises(InputError, match="Use from_pymoo"):
         BoxProblem(theirs.xl, theirs.xu, theirs.evaluate)
