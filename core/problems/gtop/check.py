@@ -176,8 +176,8 @@ class _Tour:
         """
         sine = norm(np.cross(unit(arriving), unit(self.planets[stop][3:])))
         sideways = np.cross(unit(arriving), wanted)  # where a turn of the plane takes it, by radian
-        turn = miss @ sideways / max(sideways @ sideways, 1e-300)
-        most = _DIRECTION / max(sine, _DIRECTION)
+        turn = miss @ sideways / max(float(sideways @ sideways), 1e-300)
+        most = _DIRECTION / max(float(sine), _DIRECTION)
         return miss - np.clip(turn, -most, most) * sideways
 
     def _launched(self) -> Array:
