@@ -3,6 +3,7 @@
 import resource
 import socket
 
+import pytest
 from distributed import LocalCluster
 
 from orbitbench.campaign import run
@@ -10,6 +11,7 @@ from orbitbench.jobs import backlog
 from support import assert_each_run_once, cli, own_campaign, started
 
 
+@pytest.mark.long
 def test_a_worker_whose_own_port_cannot_be_reached_delivers_its_runs(tmp_path):
     pages = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -36,6 +38,7 @@ def test_a_worker_whose_own_port_cannot_be_reached_delivers_its_runs(tmp_path):
     assert not any(kept for topic, kept in events.items() if topic.startswith("orbitbench"))
 
 
+@pytest.mark.long
 def test_a_low_soft_limit_on_open_files_is_raised(tmp_path):
     def limit():
         resource.setrlimit(

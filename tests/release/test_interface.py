@@ -26,6 +26,7 @@ def test_the_command_of_an_earlier_installation_is_still_there():
     assert cli("--version").stdout.startswith("orbitbench ")
 
 
+@pytest.mark.long
 def test_a_job_script_of_the_release_starts_its_driver(tmp_path):
     """With no run left to do, and a queue that takes any job and lists none."""
     folder = shutil.copytree(RELEASED / "sweep" / "stored", tmp_path / "out")

@@ -107,6 +107,7 @@ def test_it_verifies(study):
     assert (result.faults, result.runs) == ([], len(stored(study / "stored")))
 
 
+@pytest.mark.long
 def test_it_has_a_report(study, monkeypatch):
     if study.name != "rendezvous":  # one of each format is written in full
         monkeypatch.setattr(canvas, "render", drawn_only)

@@ -40,6 +40,7 @@ def solved(initial, final, limit, **keywords):
 
 
 @pytest.mark.parametrize("tilt", [98, 120, 150, 170, 179, 180])
+@pytest.mark.long
 def test_from_a_retrograde_orbit_to_geo(tilt):
     plan = solved((6978, 0, tilt, 0, 0), GEO, 500, effort=1.0 if tilt == 98 else 0.1)
     assert plan.objective < plan.split.objective or not plan.split.feasible
@@ -47,6 +48,7 @@ def test_from_a_retrograde_orbit_to_geo(tilt):
         assert plan.two_impulse.dv_kms == pytest.approx(5.9928, rel=1e-3)
 
 
+@pytest.mark.long
 def test_reversing_an_orbit():
     assert 6.264 / 1.001 < solved(LEO, (6978, 0, 180, 0, 0), 4000).dv_kms < 15.116
 
@@ -58,6 +60,7 @@ def test_reversing_an_orbit():
         ((6783, 0, 0, 0, 0), (6793, 0, 0, 0, 0), 100, 20, 0.03, 45_043),
     ],
 )
+@pytest.mark.long
 def test_the_fastest_phasing_within_the_fuel(initial, final, limit, target, fuel, seconds):
     plan = solved(
         initial, final, limit, depart_anomaly_deg=0, target_anomaly_deg=target, max_dv_kms=fuel
@@ -65,6 +68,7 @@ def test_the_fastest_phasing_within_the_fuel(initial, final, limit, target, fuel
     assert (plan.dv_kms <= fuel, plan.time_s <= 1.001 * seconds) == (True, True)
 
 
+@pytest.mark.long
 def test_a_cap_that_only_a_bi_elliptic_transfer_meets():
     plan = solved((7200, 0, 0, 0, 0), (125000, 0, 0, 0, 0), 4000, max_dv_kms=3.963)
     assert plan.dv_kms <= 3.963 < plan.two_impulse.dv_kms
@@ -75,6 +79,7 @@ def test_a_cap_that_only_a_bi_elliptic_transfer_meets():
     ("final", "target", "seconds", "fuel"),
     [(GEO, 180, 198176.2, 0.503715), ((63246, 0, 0, 0, 0), 100, 94779.9, 0.558498)],
 )
+@pytest.mark.long
 def test_the_least_fuel_by_a_deadline(final, target, seconds, fuel):
     plan = solved(
         GEO, final, 2000, depart_anomaly_deg=0, target_anomaly_deg=target, max_time_s=seconds
@@ -135,6 +140,7 @@ def test_phasing_that_asks_for_nothing_is_refused(keywords, words):
         solve(GEO, GEO, 100, **keywords)
 
 
+@pytest.mark.long
 def test_the_command_takes_a_deadline():
     flags = "--depart-anomaly=0 --target-anomaly=180 --max-time=198176.2 --limit=2000 --effort=0.2"
     result = cli("solve", "--from=42164,0,0,0,0", "--to=42164,0,0,0,0", *flags.split())

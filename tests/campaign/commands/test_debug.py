@@ -69,6 +69,7 @@ def test_prints_and_a_breakpoint_leave_the_json_clean(tmp_path):
     assert all(word in done.stderr for word in ("hello", "raw", "(Pdb) 42"))
 
 
+@pytest.mark.long
 def test_each_failure_gives_the_command_that_repeats_it(tmp_path, capfd):
     moody = {"name": "own.py:moody", "label": "-it's $x", "mood": "raise", "cure": "absent"}
     out = tmp_path / "my out"

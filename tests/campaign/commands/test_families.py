@@ -60,6 +60,7 @@ def test_own_instances_from_end_to_end(tmp_path, family, table, algorithms, tabl
     assert not verify(out).passed
 
 
+@pytest.mark.long
 def test_a_delivery_that_cannot_meet_its_limits_is_reported_as_infeasible(tmp_path):
     scores = run(
         campaign(tmp_path, "delivery", PAYLOADS, [PACO], fuel_kg=5), tmp_path / "out", workers=1

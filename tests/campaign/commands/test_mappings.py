@@ -140,6 +140,7 @@ def test_a_bad_mapping_is_refused(change, words):
         load({"algorithms": ["pso"], "problem": {"family": "rendezvous"}} | change)
 
 
+@pytest.mark.long
 def test_no_absolute_path_is_stored_and_data_beside_the_code_is_still_found(tmp_path):
     (home := tmp_path / "secret").mkdir()
     own_campaign(home)
@@ -166,6 +167,7 @@ def test_no_absolute_path_is_stored_and_data_beside_the_code_is_still_found(tmp_
     assert debug(moved, "go.py:go", "two").objective == 2.0
 
 
+@pytest.mark.long
 def test_a_label_that_was_stored_with_its_absolute_path_keeps_it(tmp_path):
     name = f"{tmp_path}/own.py:steady"
     run(

@@ -252,6 +252,7 @@ def published_copy(folder, target, dropped):
     return target
 
 
+@pytest.mark.long
 def test_runs_without_traces_and_fronts_are_left_out_and_not_scored_as_misses(made, tmp_path):
     mine, theirs = made("mine", algorithms=["pso"]), made("theirs", algorithms=["ga"])
     bare = published_copy(

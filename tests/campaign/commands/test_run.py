@@ -136,6 +136,7 @@ def test_exit_statuses(finished, tmp_path):
     assert "did you mean 'quick'" in result.stderr
 
 
+@pytest.mark.long
 def test_list_and_init(tmp_path):
     assert all(name in cli("list").stdout for name in ("paper", "rendezvous"))
     assert cli("init", "quick", cwd=tmp_path).returncode == 0

@@ -43,6 +43,7 @@ def assert_obeys(solution, limit_ms, gap=600.0):
 
 
 @pytest.mark.parametrize("limit", PAPER_DAYS)
+@pytest.mark.long
 def test_it_beats_the_paper_on_the_paper_s_fuel(limit):
     solution = quickly(*EXAMPLE, limit, max_dv_kms=2.1353)
     assert solution.dv_kms <= 2.1353
@@ -57,6 +58,7 @@ def test_it_reaches_the_known_optima_to_their_four_decimals(limit, known):
 
 @pytest.mark.parametrize("name", missions())
 @pytest.mark.parametrize("anomalies", [(None, None), (None, 100.0), (200.0, 100.0)])
+@pytest.mark.long
 def test_real_missions_arrive(name, anomalies):
     *elements, limit, _, _ = missions()[name].model_dump().values()
     depart, target = anomalies
@@ -137,6 +139,7 @@ def test_bad_input_is_named(change, cause):
         solve(**{"initial": EXAMPLE[0], "final": EXAMPLE[1], "limit_ms": 300} | change)
 
 
+@pytest.mark.long
 def test_the_command_gives_json_csv_and_a_plot(tmp_path):
     files = ["--csv", tmp_path / "burns.csv", "--plot", tmp_path / "plan.png"]
     plan = json.loads(cli("solve", *FLAGS, "--effort=0.1", "--json", *files).stdout)
@@ -160,6 +163,7 @@ def test_the_command_prints_totals_and_fails_with_a_cause(tmp_path):
     assert cli("solve", *FLAGS, "--plot", tmp_path / "plan.doc").returncode == 2
 
 
+@pytest.mark.long
 def test_a_campaign_takes_anomalies_from_its_file(tmp_path):
     header, first, second, *_ = (DATA / "missions.csv").read_text().splitlines()
     (tmp_path / "m.csv").write_text(f"{header},target_anomaly_deg\n{first},30\n{second},\n")

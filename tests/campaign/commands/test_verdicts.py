@@ -13,6 +13,7 @@ from support import DATA, RELEASED, stored, stored_here
 CASES = DATA / "verdicts"
 
 
+@pytest.mark.long
 def test_an_algorithm_that_crashes_on_its_bad_runs_loses(tmp_path):
     scores = run(CASES / "failed-runs-win" / "s.toml", tmp_path, workers=1)
     summary = scores.tables["summary"].set_index("algorithm")
@@ -49,6 +50,7 @@ def test_nan_gives_the_runs_and_the_verdict_of_inf(tmp_path):
     assert extra.startswith("The problem had no value")
 
 
+@pytest.mark.long
 def test_a_campaign_of_the_earlier_rules_says_so_until_all_is_redone(tmp_path, capsys):
     study = shutil.copytree(RELEASED / "own-constraint", tmp_path / "study")
     place = study / "campaign.toml", study / "stored"

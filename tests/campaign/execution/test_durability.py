@@ -96,6 +96,7 @@ def test_a_lost_worker_is_replaced_and_blames_no_run(tmp_path):
     assert not (out / "failures").exists()
 
 
+@pytest.mark.long
 def test_a_second_driver_is_refused_and_cancel_stops_the_first(tmp_path):
     path, out = own_campaign(tmp_path, pause=600), tmp_path / "out"
     with started("run", path, "--out", out, "--workers", 1) as process:

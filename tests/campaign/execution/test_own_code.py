@@ -73,6 +73,7 @@ def test_broken_code_is_refused_before_launch(tmp_path, text, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_a_family_with_two_objectives_a_constraint_and_a_setting(tmp_path):
     (tmp_path / "two.py").write_text(
         "import numpy as np\n"

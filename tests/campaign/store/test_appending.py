@@ -33,6 +33,7 @@ def row(number):
     return {"instance": "i", "algorithm": "a", "run": number, "error": os.urandom(200).hex()}
 
 
+@pytest.mark.long
 def test_many_flushes_drivers_and_algorithms_share_a_file_and_redo_takes_only_its_rows(tmp_path):
     algorithms = [{"name": "own.py:steady", "label": label} for label in "abcde"]
     path, out = own_campaign(tmp_path, runs=30, algorithms=algorithms), tmp_path / "out"

@@ -10,6 +10,7 @@ def files(folder):
     return {path.name: path.read_bytes() for path in (folder / "runs").iterdir()}
 
 
+@pytest.mark.long
 def test_enlarging_computes_only_what_is_new(finished, tmp_path, capsys):
     before = stored(finished)
     timed = ["instance", "algorithm", "run", "seconds"]  # a run done again would take another time
@@ -57,6 +58,7 @@ def test_shrinking_loses_nothing(finished, tmp_path):
     assert files(finished) == before
 
 
+@pytest.mark.long
 def test_other_ranges_would_draw_other_instances(tmp_path):
     def path(count, top):
         return own_campaign(
@@ -68,6 +70,7 @@ def test_other_ranges_would_draw_other_instances(tmp_path):
         run(path(3, 20), tmp_path / "out")
 
 
+@pytest.mark.long
 def test_edited_code_is_noticed_and_only_its_runs_are_redone(tmp_path):
     (tmp_path / "helper.py").write_text("ROUNDS = 2\n")
     (tmp_path / "mine.py").write_text(

@@ -17,6 +17,7 @@ def contents(paths):
     return {path: path.read_bytes() for path in paths}
 
 
+@pytest.mark.long
 def test_files_in_the_campaigns_folder_stay_or_are_set_aside(finished, tmp_path, capsys):
     tables = ["scores/mine", "runs/mine", "failures/mine"]
     others = ["figures/mine.png", "runs/.draft-of-mine"]

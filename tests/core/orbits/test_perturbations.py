@@ -26,6 +26,7 @@ def coast(orbit, turns, days=0.0, drag=0.0, light=0.0, j2=0.0, moon=0.0):
     return Orbit(*fly_all(craft, 2000 * turns, np.array([[0.0, 0.0, 0.0, 1.0]]))[0])
 
 
+@pytest.mark.long
 def test_the_secular_rates_of_j2():
     start = Orbit.from_degrees(12000, 0.3, 40, 100, 100)
     end, unit = (

@@ -79,6 +79,7 @@ def test_awkward_paths_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["run", "submit"])
+@pytest.mark.long
 def test_a_missing_sbatch_is_named(tmp_path, command):
     result = cli(
         command, "quick", "--slurm", "sandbox", cwd=tmp_path, env=os.environ | {"PATH": "/absent"}
