@@ -15,7 +15,7 @@ from jupyter_client import KernelManager
 from orbitbench.campaign import InputError, debug, run, score, verify
 from orbitbench.campaign.inputs.campaign_file import load
 from sandbox import needs_slurm, profile
-from support import campaign_file, fingerprint, own_campaign, stored
+from support import as_released, campaign_file, fingerprint, own_campaign, stored
 
 CODE = """
 import numpy as np
@@ -116,6 +116,7 @@ def test_a_script_without_a_guard_runs_once_and_scoring_runs_none_of_it(from_a_f
     printed = subprocess.check_output([sys.executable, tmp_path / "study.py"], cwd=elsewhere)
     assert printed == b"began\n"
     assert fingerprint(elsewhere / "out") == from_a_file
+    as_released(elsewhere / "out")  # or its fingerprints would give the edit below away
     text = (manifest := elsewhere / "out" / "campaign.json").read_text()
     assert str(tmp_path) not in text
     manifest.write_text(text.replace("from __future__ import annotations", "raise SystemExit"))
