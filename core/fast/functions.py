@@ -13,14 +13,14 @@ from numba.extending import lower_builtin, type_callable
 from orbitbench.core.fast.jit import inline
 
 # Taylor coefficients, highest power first; each series is cut where its terms fall below 1e-16.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(18, -1, -1))
 _DECAY = tuple((-1) ** k / math.factorial(k) for k in range(11, -1, -1))
 
 # π in two parts. The first has 25 bits, so that its product with a count of half turns is exact.
-_PI_HEAD = round(math.pi * 2**23) / 2**23
-_PI_TAIL = (math.pi - _PI_HEAD) + math.sin(math.pi)
+PI_HEAD = round(math.pi * 2**23) / 2**23
+PI_TAIL = (math.pi - PI_HEAD) + math.sin(math.pi)
 _TAN_EIGHTH_TURN = math.sqrt(2.0) - 1.0
 
 
@@ -73,10 +73,10 @@ def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any)
 def sincos(angle: float) -> tuple[float, float]:
     """Sine and cosine, to 1e-15 for |angle| up to 1e6."""
     half_turns = np.rint(angle * (1.0 / math.pi))
-    rest = fma(-half_turns, _PI_TAIL, fma(-half_turns, _PI_HEAD, angle))
+    rest = fma(-half_turns, PI_TAIL, fma(-half_turns, PI_HEAD, angle))
     sign = 1.0 if np.floor(0.5 * half_turns) == 0.5 * half_turns else -1.0
     square = rest * rest
-    return sign * rest * polynomial(_SINE, square), sign * polynomial(_COSINE, square)
+    return sign * rest * polynomial(SINE, square), sign * polynomial(COSINE, square)
 
 
 @inline
