@@ -13,7 +13,9 @@ from orbitbench.core.algorithms.mopso import mopso
 from orbitbench.core.algorithms.nsga2 import nsga2
 from orbitbench.core.algorithms.paco import paco
 from orbitbench.core.algorithms.retry import retry, retry_allowance
+from orbitbench.core.algorithms.thrust_nlp import thrust_nlp
 from orbitbench.core.model.problem import Tour
+from orbitbench.core.problems.low_thrust.mission import Mission
 from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
 from orbitbench.core.search.algorithm import SEVERAL, Algorithm
 
@@ -46,6 +48,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         needs=_PLANS_BURNS,
         modules=("scipy.ndimage", "scipy.optimize"),
     ),
+    "thrust-nlp": Algorithm(thrust_nlp, needs=(Mission, "plans thrust arcs", "low-thrust")),
 }
 
 __all__ = ["ALGORITHMS"]
