@@ -66,6 +66,10 @@ Control = Annotated[
     Option(metavar="LABEL", help="Test the others against this one.  [default: the first]"),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Epoch = Annotated[
+    str | None, Option(metavar="DATE", help="Of time zero, as 2031-05-17T12:00:00, in UTC.")
+]
+Oem = Annotated[Path | None, Option(metavar="FILE", help="Write a CCSDS ephemeris.")]
 _SLURM = Option(
     metavar="PROFILE",
     help="A profile file, or a shipped profile's name.",
@@ -274,12 +278,16 @@ def show(
     ] = None,
     as_json: Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
+    epoch: Epoch = None,
+    oem: Oem = None,
 ) -> None:
     """Print or draw one stored run."""
     from orbitbench.campaign.reporting.solution import require_writable
 
-    require_writable(None, plot)
-    found = api.show(folder, instance, algorithm, run, point=point)
+    require_writable(None, plot, oem)
+    found = api.show(folder, instance, algorithm, run, point=point, epoch=epoch)
+    if oem is not None:
+        found.write_oem(oem)
     if as_json:
         print(found.to_json())
     else:
@@ -325,11 +333,16 @@ def solve(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
     seed: int = 0,
     effort: Annotated[float, Option(help="Search this many times as long.")] = 1.0,
+    epoch: Epoch = None,
+    oem: Oem = None,
 ) -> None:
     """Find a burn plan for one mission."""
+    from orbitbench.campaign.reporting.oem import NEEDS_EPOCH
     from orbitbench.campaign.reporting.solution import require_writable
 
-    require_writable(csv, plot)
+    if oem is not None and epoch is None:
+        raise api.InputError(NEEDS_EPOCH)
+    require_writable(csv, plot, oem)
     solution = api.solve(
         initial,
         final,
@@ -342,6 +355,7 @@ def solve(
         target_anomaly_deg=target_anomaly,
         seed=seed,
         effort=effort,
+        epoch=epoch,
     )
     if as_json:
         print(solution.to_json())
@@ -349,6 +363,8 @@ def solve(
         solution.show()
     if csv is not None:
         solution.write_csv(csv)
+    if oem is not None:
+        solution.write_oem(oem)
     if plot is not None:
         solution.plot(plot)
 

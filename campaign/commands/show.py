@@ -1,6 +1,7 @@
 """`show`: one stored run."""
 
 import dataclasses
+import datetime
 import os
 import unicodedata
 
@@ -11,6 +12,7 @@ from orbitbench.campaign.analysis.tables import scored_runs
 from orbitbench.campaign.inputs.labels import select_labels
 from orbitbench.campaign.reporting.stored_run import StoredRun, best_first
 from orbitbench.campaign.store.folder import Store
+from orbitbench.core.model.epoch import Epoch
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import unknown
 
@@ -22,12 +24,14 @@ def show(
     run: int | None = None,
     *,
     point: int | None = None,
+    epoch: str | datetime.date | None = None,
 ) -> StoredRun:
     """The best run on an instance, among those of that algorithm and number if they are given.
 
-    `point` chooses from a front of several objectives, and is by default its first. The folder is only
-    read, and no code of the user's is run.
+    `point` chooses from a front of several objectives, and is by default its first. `epoch` is the date
+    of time zero, for a flight that has none. The folder is only read, and no code of the user's is run.
     """
+    zero = None if epoch is None else Epoch.of(epoch)
     store, name = Store(folder), unicodedata.normalize("NFC", str(instance).strip())
     if name not in store.manifest.instances:
         raise InputError(f"--instance: {unknown('instance', name, store.manifest.instances)}")
@@ -68,4 +72,7 @@ def show(
     if feasible and not found.feasible:
         other = StoredRun.of(results, runs, feasible[0])
         remarks.append(f"Its J holds its penalty. The best feasible run is {other.key}.")
-    return dataclasses.replace(found, remarks=remarks)
+    found = dataclasses.replace(found, remarks=remarks, _epoch=zero)
+    if zero is not None:
+        found.require_trajectory("--epoch")
+    return found

@@ -1,6 +1,7 @@
 """`solve`: a burn plan for one mission."""
 
 import contextlib
+import datetime
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -12,9 +13,11 @@ from pydantic import Field
 from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.reporting.solution import Solution, Totals
 from orbitbench.core.fast.vectors import norm
+from orbitbench.core.model.epoch import Epoch
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.family import Positive, Settings
 from orbitbench.core.model.sketch import VISIBLE_BURN
+from orbitbench.core.model.trajectory import ABOUT_EARTH, impulsive
 from orbitbench.core.orbits.burns import least_radius
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.orbits.elements import period, state_at
@@ -71,12 +74,15 @@ def solve(
     seed: int = 0,
     effort: float = 1.0,
     max_time_s: float | None = None,
+    epoch: str | datetime.date | None = None,
 ) -> Solution:
     """The plan of least J, or with `max_dv_kms` the fastest within that fuel.
 
     With `max_time_s` it is the most frugal that arrives by then, and must keep to `max_dv_kms` too.
-    An orbit is a, e, i, Ω and ω, in km and degrees. Raises `ExecutionError` if no plan is found.
+    An orbit is a, e, i, Ω and ω, in km and degrees, and `epoch` the date of time zero.
+    Raises `ExecutionError` if no plan is found.
     """
+    zero = None if epoch is None else Epoch.of(epoch)
     orbits = *_elements("--from", initial), *_elements("--to", final)
     with _in_users_words():
         mission = _checked(
@@ -108,7 +114,7 @@ def solve(
     for plan in (plan for plan in plans if plan.seconds < longest):
         _require_within(search, plan, transfer)
         if (misses := _misses(course, plan)) is not None:
-            return _solution(course, plan, misses, transfer, baseline)
+            return _solution(course, plan, misses, transfer, baseline, zero)
         # Flights of years fail by the integrator's own error, one after another, and slowly.
         wasted += plan.seconds / period(MU_EARTH, course.final.a)
         longest = 0.5 * plan.seconds if wasted > _WASTED_TURNS else longest
@@ -206,6 +212,7 @@ def _solution(
     misses: tuple[float | None, float | None],
     transfer: TwoImpulse | None,
     baseline: Baseline,
+    epoch: Epoch | None,
 ) -> Solution:
     split, nothing = baseline.split, Totals(None, 0.0, 0.0, 0, False)
     obeys = split is not None and violation(course, split.burns)[1] <= 0.0
@@ -230,4 +237,5 @@ def _solution(
         two_impulse,
         in_parts,
         course,
+        impulsive(ABOUT_EARTH, plan.burns).dated(epoch),
     )

@@ -12,11 +12,12 @@ import pandas as pd
 
 from orbitbench.campaign import display
 from orbitbench.campaign.messages import wrapped
-from orbitbench.campaign.reporting import checksums
+from orbitbench.campaign.reporting import checksums, oem
 from orbitbench.campaign.reporting.markup import as_csv
 from orbitbench.campaign.reporting.terminal import burn_table, formatted, print_table
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
 from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.trajectory import Trajectory
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.problems.rendezvous.course import Course
 from orbitbench.core.problems.rendezvous.problem import sketch_of
@@ -53,6 +54,7 @@ class Solution:
     two_impulse: Totals
     split: Totals
     _course: Course = field(repr=False)
+    _trajectory: Trajectory = field(repr=False)
 
     def __repr__(self) -> str:
         return (
@@ -74,10 +76,10 @@ class Solution:
 
     def to_json(self) -> str:
         values = dataclasses.asdict(self)
-        del values["_course"]
+        del values["_course"], values["_trajectory"]
         for entry, burn in zip(values["burns"], self.burns, strict=True):
             entry["dv_rtn_kms"] = burn.dv_local_kms
-        return json.dumps(values)
+        return json.dumps(values | self._trajectory.plain())
 
     def table(self) -> pd.DataFrame:
         """A row for each burn, in full precision."""
@@ -94,6 +96,11 @@ class Solution:
         require_writable(target := Path(path), None)
         checksums.add_to_list(target, data := as_csv(self.table()).encode())
         write_atomically(target, data)
+
+    def write_oem(self, path: str | os.PathLike[str]) -> None:
+        """The flight until its last burn, as a CCSDS ephemeris. It needs `solve`'s `epoch`."""
+        require_writable(None, None, Path(path))
+        oem.write(Path(path), self._trajectory, "PLAN")
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The trajectory and the elements, as PNG, PDF or SVG."""
@@ -133,17 +140,22 @@ class Solution:
         print(wrapped(f"Flown again by numerical integration, the plan {verdict}.", sys.stdout))
 
 
-def require_writable(csv: Path | None, plot: Path | None) -> None:
+def require_writable(csv: Path | None, plot: Path | None, ephemeris: Path | None = None) -> None:
     """Before the search, so that a slip in a file's name costs none of it."""
     if plot is not None:
         _picture_kind(plot)
-    for path in filter(None, (csv, plot)):
+    paths = list(filter(None, (csv, plot, ephemeris)))
+    for number, path in enumerate(paths):
+        if path.resolve() in map(Path.resolve, paths[:number]):
+            raise InputError(f"{path} is named twice: give each output a file of its own")
         if path.is_dir():
             raise InputError(f"{path} is a folder: name a file")
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"cannot write {path}: its folder is missing or read-only")
     if csv is not None:
         require_replaceable(csv, functools.partial(checksums.is_listed, csv))
+    if ephemeris is not None:
+        require_replaceable(ephemeris, oem.is_ours)
     if plot is not None:
         from orbitbench.campaign.reporting.canvas import is_our_picture
 

@@ -17,10 +17,14 @@ import pandas as pd
 from orbitbench.campaign.analysis.ranking import places_by_result
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.messages import width_of
+from orbitbench.campaign.reporting import oem
+from orbitbench.campaign.reporting.solution import require_writable
 from orbitbench.campaign.reporting.terminal import burn_table, print_table
 from orbitbench.core.model.case import Case
+from orbitbench.core.model.epoch import Epoch
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.sketch import Sketch
+from orbitbench.core.model.trajectory import Trajectory
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import RunKey
 
@@ -67,6 +71,7 @@ class StoredRun:
     remarks: list[str] = field(repr=False)
     quantities: tuple[str, ...] = field(repr=False)  # of its front
     _case: Case = field(repr=False)
+    _epoch: Epoch | None = field(default=None, repr=False)  # the user's
 
     @classmethod
     def of(cls, results: Results, runs: pd.DataFrame, row: int, point: int = 0) -> "StoredRun":
@@ -100,6 +105,15 @@ class StoredRun:
             return None
         return family_of(self._case.problem).build(self._case.row).sketch(np.array(self.x))
 
+    def require_trajectory(self, flag: str) -> Trajectory:
+        """Its timed states, without which that flag makes no sense."""
+        if self.sketch is not None and self.sketch.trajectory is not None:
+            return self.sketch.trajectory.dated(self._epoch)
+        if self.x is None:
+            reason = "failed" if self.error is not None else "has no stored decision vector"
+            raise InputError(f"{flag} needs a flight, but {self.key} {reason}")
+        raise InputError(f"{flag} needs a flight's timed states, and {self.key} gives none")
+
     @property
     def scores(self) -> str:
         if self.front is None or self.point is None:
@@ -121,7 +135,15 @@ class StoredRun:
         }
         if self.sketch and self.sketch.timeline:
             more["timeline"] = list(self.sketch.timeline)
+        if self.sketch and self.sketch.trajectory:
+            more |= self.sketch.trajectory.dated(self._epoch).plain()
         return json.dumps(_finite(self.record | more | {"remarks": self.remarks}))
+
+    def write_oem(self, path: str | os.PathLike[str]) -> None:
+        """The flight as a CCSDS ephemeris. It needs an epoch: its own, or that given to `show`."""
+        require_writable(None, None, Path(path))
+        remarks = [f"{self.key}: {self.scores}, {'feasible' if self.feasible else 'INFEASIBLE'}."]
+        oem.write(Path(path), self.require_trajectory("--oem"), self.instance, remarks)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The trajectory, the trace and the front, as PNG, PDF or SVG."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import Vector, as_vector
+from orbitbench.core.model.trajectory import Trajectory
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import EARTH_RADIUS
 from orbitbench.core.orbits.elements import Orbit, osculating, state_at
@@ -40,6 +41,7 @@ class Sketch:
     )
     places: Sequence[tuple[Vector, str]] = ()  # labelled positions
     timeline: Sequence[dict[str, str]] = ()  # the rows of a table, in place of that of the burns
+    trajectory: Trajectory | None = None  # the same flight as timed states
 
 
 def arc_points(mu: float, orbit: Orbit, start: float = 0.0, sweep: float = 2 * np.pi) -> Array:

@@ -9,6 +9,7 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector, cross, dot, norm
 from orbitbench.core.model.problem import Evaluation, Problem, Tour
 from orbitbench.core.model.sketch import Panel, Sketch, arc_points, element_panels, path_of
+from orbitbench.core.model.trajectory import ABOUT_EARTH, impulsive
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import EARTH_RADIUS, MU_EARTH
 from orbitbench.core.orbits.elements import Frame, Orbit, anomaly_towards, frame_of
@@ -116,7 +117,8 @@ class DeliveryProblem(Problem):
         panels.append(Panel("hours", "mass, kg", {"": (hours, self.masses(route))}))
         ends = {"first payload": self.orbits[route.order[0]], "disposal": self.orbits[-1]}
         orbits = {name: arc_points(MU_EARTH, orbit) for name, orbit in ends.items()}
-        return Sketch(orbits, [path_of(MU_EARTH, route.burns)], route.burns, panels)
+        paths, flight = [path_of(MU_EARTH, route.burns)], impulsive(ABOUT_EARTH, route.burns)
+        return Sketch(orbits, paths, route.burns, panels, trajectory=flight)
 
     def _distance(self, origin: int, goal: int) -> float:
         """The analytic Δv to change a, e and the plane, one by one."""

@@ -1,6 +1,7 @@
 """One finite burn as an optimisation problem."""
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import as_vector
 from orbitbench.core.model.problem import Evaluation, Problem
 from orbitbench.core.model.sketch import Panel, Sketch, arc_points
+from orbitbench.core.model.trajectory import ABOUT_EARTH, Arc, Event, Trajectory
 from orbitbench.core.orbits.burns import integrate, state_on
 from orbitbench.core.orbits.constants import STANDARD_GRAVITY
 from orbitbench.core.orbits.elements import osculating
@@ -112,6 +114,9 @@ class FiniteBurnProblem(Problem):
 
     def integrated(self, steering: Steering, samples: int = 2) -> Array:
         """Position, velocity and mass at evenly spaced times, by scipy's integrator."""
+        return self._states(steering, np.linspace(0.0, max(steering.seconds, 1e-9), samples))
+
+    def _states(self, steering: Steering, times: Array) -> Array:
         seconds, exhaust = max(steering.seconds, 1e-9), self.model.exhaust_speed
 
         def push(time: float) -> float:
@@ -141,11 +146,15 @@ class FiniteBurnProblem(Problem):
                 state_on(MU, self.model.initial, steering.anomaly), self.model.final_mass + fuel
             )
         ]
-        for k in range(1, samples):
-            states.append(
-                integrate(rates, states[-1], *(seconds * np.array([k - 1, k]) / (samples - 1)))
-            )
-        return np.array(states)
+        for start, end in itertools.pairwise([0.0, *times]):
+            states.append(integrate(rates, states[-1], start, end))
+        return np.array(states[1:])
+
+    def _trajectory(self, steering: Steering, states: Array) -> Trajectory:
+        ends = ("ignition", 0.0, states[0]), ("cut-off", float(steering.seconds), states[-1])
+        events = [Event.at(kind, time, state, mass_kg=state[6]) for kind, time, state in ends]
+        arc = Arc(0.0, steering.seconds, lambda times: self._states(steering, times)[:, :6])
+        return Trajectory(ABOUT_EARTH._replace(mu=MU), events, [arc])
 
     def sketch(self, x: Array) -> Sketch:
         steering, times = self.plan(x), np.linspace(-1.0, 1.0, 41)
@@ -174,6 +183,7 @@ class FiniteBurnProblem(Problem):
                 Panel("seconds", title, {"": (seconds, values)}) for title, values in series.items()
             ],
             thrusting=[states[:, :3]],
+            trajectory=self._trajectory(steering, states),
         )
 
 

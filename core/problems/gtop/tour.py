@@ -3,12 +3,25 @@
 import datetime
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.lanes import Rows
-from orbitbench.core.fast.vectors import Vector, norm, subtract
+from orbitbench.core.fast.vectors import (
+    ZERO,
+    Vector,
+    add,
+    combine,
+    cross,
+    norm,
+    scale,
+    subtract,
+    unit,
+)
+from orbitbench.core.model import trajectory
+from orbitbench.core.model.epoch import Epoch
 from orbitbench.core.model.sketch import Sketch, arc_points, path_of
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.elements import Orbit, osculating
@@ -20,6 +33,15 @@ from orbitbench.core.problems.gtop.objectives import FINAL_ORBITS, days_to_escap
 
 _SUN_RADIUS = 695700.0
 _CLOSE_UP = 2.0 * AU
+_MJD2000 = datetime.datetime(2000, 1, 1)
+_FRAME = trajectory.Frame(
+    "SUN",
+    trajectory.ECLIPTIC,
+    MU_SUN,
+    "GTOP's planets are not those of a precise ephemeris. They run half a day ahead of their dates, "
+    "and follow the equinox of date, which the model holds fixed and which is taken to be J2000's. "
+    "A fly-by is an instant change of velocity at the planet's centre.",
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +60,7 @@ class Event:
 
     @property
     def date(self) -> datetime.date:
-        return datetime.date(2000, 1, 1) + datetime.timedelta(math.floor(self.mjd2000))
+        return _MJD2000.date() + datetime.timedelta(math.floor(self.mjd2000))
 
 
 def _read(log: Array, place: Rows[Any]) -> Any:
@@ -108,7 +130,7 @@ def sketch_of(events: list[Event], log: Array) -> Sketch:
     return Sketch(
         orbits,
         [path_of(MU_SUN, pair) for pair in itertools.pairwise(turns)],
-        [turn for turn, event in zip(turns, events, strict=True) if event.kind == "manoeuvre"],
+        list(_burns(events, turns, log)),
         body_radius=_SUN_RADIUS,
         unit=("AU", AU),
         close_up=_CLOSE_UP if farthest > 2.0 * _CLOSE_UP else None,
@@ -118,7 +140,55 @@ def sketch_of(events: list[Event], log: Array) -> Sketch:
             if event.body
         ],
         timeline=[_line(number, event, events[0]) for number, event in enumerate(events, 1)],
+        trajectory=_trajectory(events),
     )
+
+
+def _burns(events: list[Event], turns: list[Burn], log: Array) -> Iterator[Burn]:
+    """Those of the craft's own engine. `turns` are the whole changes of velocity, gravity's included."""
+    stops = iter(log)
+    for event, turn in zip(events, turns, strict=True):
+        now = next(stops) if event.body else None
+        if now is not None and event.dv_kms and event.pericentre_km:
+            mu, planet = BODIES[int(_read(now, rows.BODY))].mu, _read(now, rows.PLANET)[1]
+            yield _at_pericentre(event, turn.t_s, event.pericentre_km, mu, planet)
+        elif event.dv_kms or event.kind == "manoeuvre":
+            yield turn
+
+
+def _at_pericentre(event: Event, seconds: float, radius: float, mu: float, planet: Vector) -> Burn:
+    """The model leaves the plane of a capture free. It is taken to be the nearest to the ecliptic."""
+    arriving, leaving = subtract(event.before_kms, planet), subtract(event.after_kms, planet)
+    pole = cross(arriving, leaving)
+    ahead = unit(arriving)
+    inward = unit(cross((0.0, 0.0, 1.0) if pole == ZERO else pole, arriving))
+    sine = 1.0 / (1.0 + radius * norm(arriving) ** 2 / mu)  # of the turn until then
+    cosine = math.sqrt(1.0 - sine * sine)
+    along, outward = combine(cosine, ahead, sine, inward), combine(sine, ahead, -cosine, inward)
+    speed = math.sqrt(norm(arriving) ** 2 + 2.0 * mu / radius)
+    kick = scale(math.copysign(event.dv_kms, norm(leaving) - norm(arriving)), along)
+    place = add(event.r_km, scale(radius, outward))
+    return Burn(seconds, place, add(planet, scale(speed, along)), kick)
+
+
+def _trajectory(events: list[Event]) -> trajectory.Trajectory:
+    launch = events[0].mjd2000
+    timed = [
+        trajectory.Event(
+            event.kind,
+            (event.mjd2000 - launch) * DAY,
+            event.r_km,
+            event.before_kms,
+            event.after_kms,
+            event.dv_kms,
+            {
+                key: getattr(event, key)
+                for key in ("body", "mjd2000", "excess_kms", "pericentre_km")
+            },
+        )
+        for event in events
+    ]
+    return trajectory.coasting(_FRAME, timed, Epoch(_MJD2000 + datetime.timedelta(launch), "TDB"))
 
 
 def _from_equinox(orbit: Orbit) -> Array:

@@ -17,6 +17,7 @@ from orbitbench.core.model.problem import (
     uniform_population,
 )
 from orbitbench.core.model.sketch import Sketch, arc_points, element_panels, path_of
+from orbitbench.core.model.trajectory import ABOUT_EARTH, impulsive
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import coast_time, position, velocity
@@ -226,7 +227,8 @@ def sketch_of(course: Course, burns: list[Burn]) -> Sketch:
         "initial": arc_points(MU_EARTH, course.initial),
         "final": arc_points(MU_EARTH, course.final),
     }
-    return Sketch(orbits, [path_of(MU_EARTH, burns)], burns, element_panels(MU_EARTH, burns))
+    paths, panels = [path_of(MU_EARTH, burns)], element_panels(MU_EARTH, burns)
+    return Sketch(orbits, paths, burns, panels, trajectory=impulsive(ABOUT_EARTH, burns))
 
 
 def _evaluation(totals: Array) -> Evaluation:

@@ -8,10 +8,13 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.fast.vectors import combine, scale
 from orbitbench.core.model.problem import Evaluation, Problem
 from orbitbench.core.model.sketch import Sketch, arc_points, path_of
+from orbitbench.core.model.trajectory import EQUATOR, Frame, impulsive
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.elements import Orbit
 from orbitbench.core.problems.transfer import forms
 from orbitbench.core.problems.transfer.cases import Case, lambert_bounds, propagation_bounds
+
+_PLANAR = "The problem is planar, and its plane is taken to be the equator of EME2000."
 
 
 class TransferProblem(Problem):
@@ -49,9 +52,11 @@ class TransferProblem(Problem):
 
     def sketch(self, x: Array) -> Sketch:
         mu, flights = self.case.mu, self.plan(x)
+        frame = Frame("MARS" if self.case.number == 1 else "EARTH", EQUATOR, mu, _PLANAR)
         return Sketch(
             {"initial": arc_points(mu, self.initial), "final": arc_points(mu, self.final)},
             [path_of(mu, burns) for burns in flights],
             [burn for burns in flights for burn in burns],
             body_radius=self.case.body_radius,
+            trajectory=impulsive(frame, *flights),
         )
