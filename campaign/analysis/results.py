@@ -21,7 +21,8 @@ from orbitbench.jobs.spec import RunKey
 CELL = ["instance", "algorithm"]
 Tables = dict[str, pd.DataFrame]  # by the stem of their file
 _FLAGS = "failed", "feasible", "success"
-_VALUES = "objective", "violation", "gamma", "hypervolume", "igd_plus", "penalised_generations"
+_SCORES = "gamma", "hypervolume", "igd_plus", "penalised_generations"
+_VALUES = "objective", "violation", "evaluations", *_SCORES
 
 
 @dataclass(frozen=True)

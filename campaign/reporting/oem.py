@@ -13,7 +13,15 @@ from anyascii import anyascii
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.trajectory import ECLIPTIC, EQUATOR, ROTATING, Arc, Trajectory
+from orbitbench.core.model.trajectory import (
+    ECLIPTIC,
+    EQUATOR,
+    ROTATING,
+    Arc,
+    Trajectory,
+    pace_about,
+    refined,
+)
 
 NEEDS_EPOCH = "--oem needs dates, and this flight has none: give that of time zero with --epoch"
 _OPENING = (
@@ -22,6 +30,7 @@ _OPENING = (
 _OBLIQUITY = math.radians(84381.448 / 3600)  # of J2000 (IAU 1976)
 _DEGREE = 7  # of Lagrange's interpolation
 _STEP = 0.04  # between states, as a share of the time in which the craft could move by its radius
+_TICK = 1e-6  # s
 _LONGEST_VALUE = 200  # a line may have 254 characters
 
 
@@ -47,7 +56,7 @@ def _lines(trajectory: Trajectory, name: str, remarks: Sequence[str]) -> Iterato
         raise InputError(
             "--oem must name a frame and a centre: give the instance those two columns"
         )
-    arcs = [arc for arc in trajectory.arcs if round(arc.end_s * 1e6) > round(arc.start_s * 1e6)]
+    arcs = [arc for arc in trajectory.arcs if round(arc.end_s / _TICK) > round(arc.start_s / _TICK)]
     if not arcs:
         raise InputError(
             "--oem holds the flight of one craft, and this solution has "
@@ -86,20 +95,16 @@ def _lines(trajectory: Trajectory, name: str, remarks: Sequence[str]) -> Iterato
 
 
 def _sampled(arc: Arc, mu: float) -> tuple[Array, Array]:
-    """At whole microseconds, as dates are written. Steps are halved until they are short enough."""
-    ticks = np.unique(np.rint(np.linspace(arc.start_s * 1e6, arc.end_s * 1e6, _DEGREE + 2)))
-    states = arc.states(ticks / 1e6)
-    while np.isfinite(states).all():
-        radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
-        pace = np.maximum(speed, np.sqrt(mu / radius)) / radius
-        long = np.diff(ticks) / 1e6 * np.maximum(pace[:-1], pace[1:]) > _STEP
-        middles = np.rint(0.5 * (ticks[:-1] + ticks[1:]))
-        places = np.flatnonzero(long & (ticks[:-1] < middles) & (middles < ticks[1:]))
-        if len(places) == 0:
-            return ticks / 1e6, states
-        states = np.insert(states, places + 1, arc.states(middles[places] / 1e6), axis=0)
-        ticks = np.insert(ticks, places + 1, middles[places])
-    raise InputError(f"--oem: this flight has no states after {arc.start_s:.0f} s, where it fails")
+    """At whole microseconds, as dates are written."""
+
+    def pace(states: Array) -> Array:
+        return pace_about(mu, states[:, :3], states[:, 3:])
+
+    first = np.linspace(arc.start_s, arc.end_s, _DEGREE + 2)
+    times, states = refined(arc.states, first, pace, _STEP, _TICK)
+    if not np.isfinite(states).all():
+        raise InputError("--oem needs a whole flight, and this one cannot be flown to its end")
+    return times, states
 
 
 def _text(given: str) -> str:

@@ -115,6 +115,11 @@ class StoredRun:
         raise InputError(f"{flag} needs a flight's timed states, and {self.key} gives none")
 
     @property
+    def warnings(self) -> list[str]:
+        """What its family says of its solution: that it passes through a body, for one."""
+        return list(self.sketch.warnings) if self.sketch else []
+
+    @property
     def scores(self) -> str:
         if self.front is None or self.point is None:
             return "" if self.objective is None else f"J = {self.objective:.10g}"
@@ -137,13 +142,15 @@ class StoredRun:
             more["timeline"] = list(self.sketch.timeline)
         if self.sketch and self.sketch.trajectory:
             more |= self.sketch.trajectory.dated(self._epoch).plain()
-        return json.dumps(_finite(self.record | more | {"remarks": self.remarks}))
+        return json.dumps(_finite(self.record | more | {"remarks": self.remarks + self.warnings}))
 
     def write_oem(self, path: str | os.PathLike[str]) -> None:
         """The flight as a CCSDS ephemeris. It needs an epoch: its own, or that given to `show`."""
         require_writable(None, None, Path(path))
         remarks = [f"{self.key}: {self.scores}, {'feasible' if self.feasible else 'INFEASIBLE'}."]
-        oem.write(Path(path), self.require_trajectory("--oem"), self.instance, remarks)
+        oem.write(
+            Path(path), self.require_trajectory("--oem"), self.instance, remarks + self.warnings
+        )
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The trajectory, the trace and the front, as PNG, PDF or SVG."""
@@ -160,7 +167,7 @@ class StoredRun:
 
     def show(self) -> None:
         """Print the result, the front, the burns and the decision vector."""
-        for line in str(self.key), *self.remarks, "":
+        for line in str(self.key), *self.remarks, *self.warnings, "":
             _print(line)
         if self.error is not None:
             print("It failed:")

@@ -35,10 +35,12 @@ def draw(sketch: Sketch | None, *more: Sequence[Painter]) -> Figure:
         width = 6 // len(row_painters)
         for place, paint in enumerate(row_painters):
             paint(figure.add_subplot(grid[level, place * width : (place + 1) * width]))
+    if sketch and sketch.warnings:
+        canvas.add_footnote(figure, " ".join(sketch.warnings))
     return figure
 
 
-def _draw_flight(figure: Figure, grid: Any, sketch: Sketch) -> None:
+def _views_of(sketch: Sketch) -> dict[str, Array]:
     along, across, normal = _axes_of(next(iter(sketch.orbits.values())))
     everything = np.concatenate([*sketch.orbits.values(), *sketch.paths, *sketch.thrusting])
     views = {"in the initial orbit's plane": np.array([along, across])}
@@ -49,6 +51,11 @@ def _draw_flight(figure: Figure, grid: Any, sketch: Sketch) -> None:
         sideways = np.linalg.lstsq(everything @ np.array([along, across]).T, everything @ normal)[0]
         slope = sideways @ np.array([along, across])
         views["edge on"] = np.array([slope / (np.linalg.norm(slope) or 1.0), normal])
+    return views
+
+
+def _draw_flight(figure: Figure, grid: Any, sketch: Sketch) -> None:
+    views = sketch.views or _views_of(sketch)
     width, (unit, km) = 6 // len(views), sketch.unit
     for place, (title, view) in enumerate(views.items()):
         axes = figure.add_subplot(grid[0, place * width : (place + 1) * width])
@@ -89,6 +96,8 @@ def _draw_panel(panel: Panel, axes: Any) -> None:
         axes.plot(x, y, ".", color=_BURN)
         axes.annotate(canvas.short(text), (x, y), (1, 3), textcoords="offset points", fontsize=8)
     axes.set(xlabel=panel.x_title, ylabel=panel.y_title)
+    if panel.span:
+        axes.set_ylim(panel.span)
     axes.grid(alpha=0.3)
     if len(panel.curves) > 1:
         axes.legend(fontsize=8)
@@ -101,13 +110,17 @@ def _axes_of(orbit: Array) -> tuple[Array, Array, Array]:
 
 
 def _draw_view(axes: Any, sketch: Sketch, view: Array) -> None:
-    axes.add_patch(Circle((0, 0), sketch.body_radius / sketch.unit[1], color="#dde6ee", zorder=0))
+    for place, radius in sketch.bodies:
+        axes.add_patch(Circle(view @ place, radius / sketch.unit[1], color="#dde6ee", zorder=0))
     for path in sketch.paths:
         axes.plot(*view @ path.T, color=_FLIGHT, linewidth=1.0 if len(path) < 3000 else 0.4)
     looks = itertools.chain(_ORBIT_LOOKS, itertools.repeat(_OTHER_ORBIT))
     for points, look in zip(sketch.orbits.values(), looks, strict=False):
         axes.plot(*view @ points.T, linewidth=1.2, **look)
-    for arc in sketch.thrusting:
+    for arc, throttle in zip(sketch.thrusting, sketch.throttles, strict=False):
+        width = (0.4 + 2.0 * throttle) * (1.0 if len(arc) < 400 else 0.3)
+        axes.plot(*view @ arc.T, color=_BURN, linewidth=width, solid_capstyle="butt")
+    for arc in () if sketch.throttles else sketch.thrusting:
         axes.plot(
             *view @ arc.T,
             color=_BURN,

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from orbitbench.core.fast.jit import Array, Indices
 
 Measure = Literal["gamma", "objective", "hypervolume", "penalised_generations"]
-# Arrays with a value for each run: `failed`, `feasible`, `objective`, `violation`, and its scores.
+# Arrays with a value for each run: `failed`, `feasible`, `objective`, `violation`,
+# `evaluations`, and its scores.
 Runs = Mapping[str, Any]
 Point = tuple[float, ...]
 Flags = NDArray[np.bool_]
@@ -32,6 +33,7 @@ class Goal:
     target: float | None = None  # an objective under it is a success
     stop_gap: float | None = None  # a run ends once it is feasible and under this gap
     stops_at_success: bool = False  # a run ends once it is under `target`
+    constant: bool = False  # every point has the same objective, so a run ends once it is feasible
     penalised: bool = False  # the objective holds the violation, so an infeasible run has its γ
     front_names: tuple[str, ...] = ()  # of the two quantities that a single objective weighs
     unit: str | None = None  # of a single objective, if known. Means across instances need one unit
@@ -61,7 +63,9 @@ class Goal:
 
     @property
     def stops_early(self) -> bool:
-        return self.stops_at_success or None not in (self.stop_gap, self.best_known)
+        return (
+            self.stops_at_success or self.constant or None not in (self.stop_gap, self.best_known)
+        )
 
     def counts(self, runs: Runs) -> Flags:
         """Whether a run's result counts: it finished, and is feasible or holds its penalty."""
@@ -76,8 +80,11 @@ class Goal:
         """The costs that ranks and tests go by.
 
         How far a run's last step took it under the gap at which it stops is chance. So it counts as
-        having just reached that gap.
+        having just reached that gap. Where the objective is constant, a run costs the evaluations
+        that it took to become feasible.
         """
+        if self.constant:
+            return np.where(self.counts(runs), runs["evaluations"], np.inf)
         if self.stop_gap is None or self.best_known is None:
             return self.costs(runs)
         return np.maximum(

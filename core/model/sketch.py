@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fast.vectors import Vector, as_vector
+from orbitbench.core.fast.vectors import ZERO, Vector, as_vector
 from orbitbench.core.model.trajectory import Trajectory
 from orbitbench.core.orbits.burns import Burn
 from orbitbench.core.orbits.constants import EARTH_RADIUS
@@ -25,6 +25,7 @@ class Panel(NamedTuple):
     curves: dict[str, tuple[Any, Any]]
     steps: bool = False  # each value holds until the next
     marks: Sequence[tuple[float, float, str]] = ()  # labelled points
+    span: tuple[float, float] | None = None  # of the y axis, if it is fixed
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,11 @@ class Sketch:
     burns: Sequence[Burn] = ()
     panels: list[Panel] = field(default_factory=list)
     thrusting: Sequence[Array] = ()  # positions along each finite burn
-    body_radius: float = EARTH_RADIUS
+    throttles: Sequence[float] = ()  # of each of those, if they differ
+    bodies: Sequence[tuple[Vector, float]] = ((ZERO, EARTH_RADIUS),)  # the place and radius of each
+    views: dict[str, Array] | None = (
+        None  # two axes by each title, if the first orbit is not to set them
+    )
     unit: tuple[str, float] = ("1000 km", 1000.0)  # of the axes: its name, and its km
     close_up: float | None = (
         None  # km from the centre, of a second view in place of the edge-on one
@@ -42,6 +47,7 @@ class Sketch:
     places: Sequence[tuple[Vector, str]] = ()  # labelled positions
     timeline: Sequence[dict[str, str]] = ()  # the rows of a table, in place of that of the burns
     trajectory: Trajectory | None = None  # the same flight as timed states
+    warnings: Sequence[str] = ()  # what goes with the solution wherever it is shown
 
 
 def arc_points(mu: float, orbit: Orbit, start: float = 0.0, sweep: float = 2 * np.pi) -> Array:

@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Frame(NamedTuple):
     axes: str | None
     mu: float  # km³/s², as the model has it
     note: str = ""  # what a reader must know beyond those names
+    constants: Mapping[str, float] = MappingProxyType({})  # any others that define it
 
 
 ABOUT_EARTH = Frame("EARTH", EQUATOR, MU_EARTH, "The orbits' elements are taken to be in EME2000.")
@@ -85,10 +87,40 @@ class Trajectory:
             "frame": self.frame.axes,
             "frame_note": self.frame.note,
             "mu_km3s2": self.frame.mu,
+            **self.frame.constants,
             "epoch": epoch and epoch.after(0.0),
             "time_system": epoch and epoch.system,
             "events": events,
         }
+
+
+def pace_about(mu: float, r: Array, v: Array) -> Array:
+    """For each row, the inverse of the time in which the craft could move by its distance from a body."""
+    radius = np.linalg.norm(r, axis=1)
+    return np.maximum(np.linalg.norm(v, axis=1), np.sqrt(mu / radius)) / radius
+
+
+def refined(
+    states_at: Callable[[Array], Array],
+    times: Array,
+    pace: Callable[[Array], Array],
+    step: float,
+    tick: float,
+) -> tuple[Array, Array]:
+    """Times and states, with intervals halved until none, times the pace at its ends, is over `step`.
+
+    Every time is a whole number of ticks. An interval beside a state that is NaN stays as it is.
+    """
+    ticks = np.unique(np.rint(times / tick))
+    states = states_at(ticks * tick)
+    while True:
+        paces, middles = pace(states), np.rint(0.5 * (ticks[:-1] + ticks[1:]))
+        long = np.diff(ticks) * tick * np.maximum(paces[:-1], paces[1:]) > step
+        places = np.flatnonzero(long & (ticks[:-1] < middles) & (middles < ticks[1:]))
+        if len(places) == 0:
+            return ticks * tick, states
+        states = np.insert(states, places + 1, states_at(middles[places] * tick), axis=0)
+        ticks = np.insert(ticks, places + 1, middles[places])
 
 
 def coasting(frame: Frame, events: Sequence[Event], epoch: Epoch | None = None) -> Trajectory:

@@ -131,7 +131,7 @@ def sketch_of(events: list[Event], log: Array) -> Sketch:
         orbits,
         [path_of(MU_SUN, pair) for pair in itertools.pairwise(turns)],
         list(_burns(events, turns, log)),
-        body_radius=_SUN_RADIUS,
+        bodies=[(ZERO, _SUN_RADIUS)],
         unit=("AU", AU),
         close_up=_CLOSE_UP if farthest > 2.0 * _CLOSE_UP else None,
         places=[

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.fast.vectors import combine, scale
+from orbitbench.core.fast.vectors import ZERO, combine, scale
 from orbitbench.core.model.problem import Evaluation, Problem
 from orbitbench.core.model.sketch import Sketch, arc_points, path_of
 from orbitbench.core.model.trajectory import EQUATOR, Frame, impulsive
@@ -57,6 +57,6 @@ class TransferProblem(Problem):
             {"initial": arc_points(mu, self.initial), "final": arc_points(mu, self.final)},
             [path_of(mu, burns) for burns in flights],
             [burn for burns in flights for burn in burns],
-            body_radius=self.case.body_radius,
+            bodies=[(ZERO, self.case.body_radius)],
             trajectory=impulsive(frame, *flights),
         )
