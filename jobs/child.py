@@ -9,30 +9,42 @@ import tempfile
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.errors import one_line
+from orbitbench.core.search.checkpoint import StartAgain
+from orbitbench.core.search.supervisor import OverTimeLimit, save_if_late
 from orbitbench.jobs import process_state
-from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice
+from orbitbench.jobs.checkpoints import checkpoint_of
+from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice, over_time_limit
 from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up, descendants
 from orbitbench.jobs.leaks import Leaks
 from orbitbench.jobs.own_code import isolated
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import Outcome, RunSpec
 
+_WATCH_SECONDS = 0.25
 
-def attempt(spec: RunSpec) -> Outcome:
+
+def attempt(spec: RunSpec, sound: Callable[[], bool] = lambda: True) -> Outcome:
     began = search_clock()
     try:
-        record = execute(spec)
+        record = execute(spec, sound)
+    except StartAgain as reason:
+        checkpoint_of(Path(spec.supervision.checkpoints or ""), spec).discard(str(reason))
+        return Outcome(error=str(reason), starts_again=True)
+    except OverTimeLimit as over:
+        error = over_time_limit(spec.supervision.time_limit_s)
+        return Outcome(error=error, timed_out=True, reached=over.reached)
     except BaseException as error:
         return Outcome(
             error=f"{one_line(error)}\n{traceback.format_exc()}", seconds=search_clock() - began
         )
-    return Outcome(record, seconds=search_clock() - began)
+    return Outcome(record, seconds=max(search_clock() - began, record["seconds"]))
 
 
 class _Runs:
@@ -41,15 +53,15 @@ class _Runs:
     def __init__(self) -> None:
         self._leaks, self._state = Leaks(), process_state.current()
 
-    def attempt(self, spec: RunSpec) -> tuple[Outcome, bool]:
+    def attempt(self, spec: RunSpec, sound: Callable[[], bool]) -> tuple[Outcome, bool]:
         """With whether the process is still fit for other runs."""
         with self._leaks.run_of((spec.problem.family, spec.entry.name)):
             if spec.problem.code is None and spec.entry.code is None:
                 self._state = {}  # a peer's library may change it on import
-                return attempt(spec), True
+                return attempt(spec, sound), True
             self._state = self._state or process_state.current()
             with isolated(state=self._state) as use:
-                outcome = attempt(spec)
+                outcome = attempt(spec, sound)
         return outcome, use.restored and not self._leaks.too_many()
 
 
@@ -114,10 +126,14 @@ def _has_children() -> bool:
 def _answer(spec: RunSpec, channel: Connection, signals: list[int], runs: _Runs) -> None:
     signals.clear()
     pid, before = os.getpid(), resource.getrusage(resource.RUSAGE_CHILDREN)
-    outcome, fit = runs.attempt(spec)
+
+    def had_children() -> bool:
+        return _has_children() or resource.getrusage(resource.RUSAGE_CHILDREN) != before
+
+    outcome, fit = runs.attempt(spec, lambda: not (signals and had_children()))
     if os.getpid() != pid:  # a fork that left the user's code by `sys.exit` or by an error
         os._exit(1)
-    if _has_children() or resource.getrusage(resource.RUSAGE_CHILDREN) != before:
+    if had_children():
         if outcome.record is None:
             time.sleep(SIGNAL_SECONDS)
         if signals:
@@ -138,12 +154,18 @@ def serve(channel: Connection, lifeline: int) -> None:
         clear_up(scratch)
         os.killpg(os.getpid(), signal.SIGKILL)
 
+    def save_late_checkpoints() -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            save_if_late()
+
     for handle in channel.fileno(), lifeline:
         os.set_inheritable(handle, False)
     signals = _note_job_signals()
     _gather_temporary_files(scratch)
     faulthandler.enable()
-    threading.Thread(target=end_with_keeper, daemon=True).start()
+    for duty in end_with_keeper, save_late_checkpoints:
+        threading.Thread(target=duty, daemon=True).start()
     search_clock.on_pause = lambda paused: channel.send(Notice.PAUSE if paused else Notice.RESUME)
     runs = _Runs()
     try:

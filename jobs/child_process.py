@@ -30,7 +30,12 @@ ONE_THREAD = dict.fromkeys(
 )
 SIGNAL_SECONDS = 0.2  # within which a signal to a whole job reaches all of its processes
 _KEEPER_SECONDS = 30.0
+_GRACE_SECONDS = 1.0  # for a run that watches its own time limit to save and to end
 _SHORTAGE = re.compile("memory|alloc|too many open files|start new thread|map segment", re.I)
+
+
+def over_time_limit(seconds: float) -> str:
+    return f"passed the time limit of {seconds:g} s"
 
 
 class Notice(enum.Enum):
@@ -114,7 +119,7 @@ class Child:
         self._send()
 
     def _wait(self, time_limit: float, give_up: Callable[[], bool]) -> Outcome | None:
-        last = False
+        last, grace = False, _GRACE_SECONDS * (self._spec.supervision.time_limit_s < math.inf)
         while True:
             try:
                 message = self._channel.recv() if self._channel.poll(0.1) else None
@@ -138,11 +143,9 @@ class Child:
             elif message is not None:
                 self._ready, self._ran, self._heard = True, ran, now
                 self._running_since = math.inf if message is Notice.PAUSE else now
-            elif ran > time_limit:
+            elif ran > time_limit + grace:
                 self.stop()
-                return Outcome(
-                    error=f"passed the time limit of {time_limit:g} s", retry=True, timed_out=True
-                )
+                return Outcome(error=over_time_limit(time_limit), retry=True, timed_out=True)
             elif give_up():
                 return None
 

@@ -14,14 +14,16 @@ import uuid
 from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
 from orbitbench.jobs.backend import Demand, Pool
 from orbitbench.jobs.backlog import Backlog, batch_seconds
-from orbitbench.jobs.spec import ExecutionError, Outcome, RunKey, RunSpec
+from orbitbench.jobs.checkpoints import Headway
+from orbitbench.jobs.spec import ExecutionError, Outcome, RunKey, RunSpec, Supervision
 from orbitbench.jobs.worker import Batch, Report, Signal, halt, work
 
 _CHECK_SECONDS = 0.5
@@ -61,10 +63,11 @@ class Driver:
         pool: Pool,
         specs: Sequence[RunSpec],
         attempts: int,
-        time_limit: float | None,
+        supervision: Supervision,
     ) -> None:
         self._client, self._pool, self._backlog = client, pool, Backlog(specs)
-        self._attempts, self._time_limit = attempts, time_limit or math.inf
+        self._attempts, self._supervision = attempts, supervision
+        self.headway = Headway(Path(supervision.checkpoints or ""))
         self._session = f"orbitbench-{uuid.uuid4().hex}"
         self._workers: dict[str, _Worker] = {}
         self._with_room: set[str] = set()
@@ -165,7 +168,7 @@ class Driver:
             if len(specs) < 1 + spare:
                 self._backlog.put_back(specs)
                 break
-            limits = self._time_limit, 2.0 * batch_seconds(self.cores)
+            limits = self._supervision, 2.0 * batch_seconds(self.cores)
             batches.append(Batch(f"runs-{uuid.uuid4().hex}", self._session, specs, *limits))
             worker.tasks += 1
         return batches
@@ -185,8 +188,8 @@ class Driver:
     def _note(self, key: str, news: Outcome | Signal) -> list[Attempt]:
         task = self._tasks[key]
         if isinstance(news, Outcome):
-            task.began = time.monotonic()
-            return [self._settle(task.specs.popleft(), news)]
+            began, task.began = task.began, time.monotonic()
+            return [self._settle(task.specs.popleft(), news, task.began - (began or task.began))]
         if news is Signal.GONE:
             return self._lose(key)
         if news is Signal.BEGUN:
@@ -208,15 +211,27 @@ class Driver:
         self._with_room.add(task.address)
         return task
 
-    def _settle(self, spec: RunSpec, outcome: Outcome) -> Attempt:
+    def _settle(self, spec: RunSpec, outcome: Outcome, seconds: float) -> Attempt:
         if outcome.record is not None:
             self._backlog.observe(spec, outcome.seconds)
-        elif outcome.retry:
+            return Attempt(spec, outcome, final=True)
+        self._forgive_if_further(spec, seconds)
+        if outcome.starts_again:
+            self._losses[spec.key] += 1
+            again = self._losses[spec.key] < _LOSSES_ALLOWED
+        else:
             self._failures[spec.key] += 1
-            if self._failures[spec.key] < self._attempts:
-                self._backlog.put_back([spec])
-                return Attempt(spec, outcome, final=False)
-        return Attempt(spec, outcome, final=True)
+            again = outcome.retry and self._failures[spec.key] < self._attempts
+        if again:
+            self._backlog.put_back([spec])
+        reached = outcome.reached or self.headway.reached(spec)
+        return Attempt(spec, replace(outcome, reached=reached), final=not again)
+
+    def _forgive_if_further(self, spec: RunSpec, seconds: float) -> bool:
+        """Only setbacks in a row count against a run, with no progress between them."""
+        if further := self.headway.note(spec, seconds):
+            del self._failures[spec.key], self._losses[spec.key]
+        return further
 
     def _lose(self, key: str) -> list[Attempt]:
         """A worker died under a task. That is no failure of the run, unless it can never end."""
@@ -229,6 +244,9 @@ class Driver:
             return []
         spec, *rest = task.specs
         self._backlog.put_back(rest)
+        if self._forgive_if_further(spec, time.monotonic() - task.began):
+            self._backlog.put_back([spec])
+            return []
         self._losses[spec.key] += 1
         expired = time.monotonic() - worker.since > _OLD * self._pool.walltime
         if expired and self._is_fresh(worker, task.began):
@@ -241,7 +259,7 @@ class Driver:
             else:
                 self._backlog.put_back([spec])
             return []
-        return [Attempt(spec, Outcome(error=error), final=True)]
+        return [Attempt(spec, Outcome(error=error, reached=self.headway.reached(spec)), final=True)]
 
 
 def _was_lost(task: _Task) -> bool:

@@ -6,6 +6,7 @@ import json
 import math
 import platform
 import socket
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,15 @@ from typing import Any
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
-from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.problem import Budget, Problem, nan_as_inf
 from orbitbench.core.search.fronts import thin
 from orbitbench.core.search.generators import seed_global_generators
 from orbitbench.core.search.run import search
+from orbitbench.core.search.supervisor import Saving, Supervisor
 from orbitbench.core.search.tally import Tally, snapshot_counts
+from orbitbench.jobs.checkpoints import checkpoint_of
 from orbitbench.jobs.registry import algorithm_of, family_of
 from orbitbench.jobs.spec import RunSpec
 
@@ -50,28 +52,32 @@ def own_columns(family: Family, goal: Goal) -> dict[str, Any]:
     return family.figures | noisy | (_SUCCESS_COLUMNS if goal.target is not None else {})
 
 
-def execute(spec: RunSpec) -> dict[str, Any]:
-    """Run an algorithm on an instance, and return its row of `runs/`."""
+def execute(spec: RunSpec, sound: Callable[[], bool] = lambda: True) -> dict[str, Any]:
+    """Run an algorithm on an instance, and return its row of `runs/`.
+
+    It goes on from its checkpoint, if it has one. No checkpoint is saved unless the run is `sound`.
+    """
     seed_global_generators(spec.seed)
     family, budget = family_of(spec.problem), spec.budget
     problem, algorithm = family.build(spec.case.row), algorithm_of(spec.entry)
-    began, processor_began = search_clock(), processor_clock()
-    seeds = spec.seed, spec.start_seed
-    tallies = search(
-        problem, algorithm, spec.entry.parameters, budget, seeds, spec.cut_off, spec.problem.meter
-    )
-    seconds, cpu_seconds = search_clock() - began, processor_clock() - processor_began
+    seeds, fingerprint = (spec.seed, spec.start_seed), spec.fingerprint
+    folder, interval, time_limit = spec.supervision
+    saving, origin = None, provenance()
+    if folder is not None:
+        checkpoint = checkpoint_of(Path(folder), spec, fingerprint, sound)
+        saving = Saving(checkpoint, interval, f"orbitbench {origin['version']}", origin["cpu"])
+    supervisor = Supervisor(budget.seconds, spec.stopped_at, time_limit, saving)
+    how = spec.cut_off, spec.problem.meter, supervisor
+    tallies = search(problem, algorithm, spec.entry.parameters, budget, seeds, *how)
     record = {
         **spec.key._asdict(),
         "seed": spec.seed,
         "nan_evaluations": sum(tally.nan_evaluations for tally in tallies),
-        "fingerprint": str(spec.fingerprint),
+        "fingerprint": str(fingerprint),
         "setup": json.dumps(spec.setup),
-        "seconds": seconds,
-        "cpu_seconds": cpu_seconds,
-        "evaluation_seconds": sum(tally.evaluation_seconds for tally in tallies),
-        **provenance(),
-        **findings(problem, tallies, spec.case.budget),
+        **origin,
+        "cpu": " + ".join(supervisor.cpus) or origin["cpu"],
+        **findings(problem, tallies, spec.case.budget, supervisor),
     }
     if spec.asks_repeat and not problem.noisy:
         record["repeats"] = _repeats(family.build(spec.case.row), record)
@@ -82,19 +88,32 @@ def execute(spec: RunSpec) -> dict[str, Any]:
     return record | _snapshots(tallies[0]) | lists
 
 
-def findings(problem: Problem, tallies: list[Tally], budget: Budget) -> dict[str, Any]:
-    """The columns that say what a run found."""
+def findings(
+    problem: Problem, tallies: list[Tally], budget: Budget, supervisor: Supervisor
+) -> dict[str, Any]:
+    """The columns that say what a run found, and when."""
+    seconds, cpu_seconds = supervisor.clocks
     if tallies[-1].evaluations == 0:
         raise RuntimeError("the algorithm returned without evaluating anything")
     shown = thin(tallies[0].front.points, FRONT_POINTS)
     found = {
         "evaluations": sum(tally.evaluations for tally in tallies),
         **dict(zip(("trace_evaluations", "trace_objective"), tallies[0].trace, strict=True)),
+        # A run that caught up may have done so more slowly than it first went.
+        "trace_seconds": np.minimum(np.maximum.accumulate(tallies[0].trace_seconds), seconds),
+        "evaluation_seconds": min(sum(tally.evaluation_seconds for tally in tallies), seconds),
+        "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
+        "stopped_at": supervisor.stopped_at,
         "front": tallies[0].front.points[shown],
     }
     if (vectors := tallies[0].front.x) is not None:
         return found | {"feasible": len(shown) > 0, "front_x": vectors[shown]}
     found |= _best(problem, tallies)
+    if problem.steps > 1:  # a chain has no objective until it ends
+        found |= {
+            f"trace_{name}": [found[name]] for name in ("evaluations", "objective", "seconds")
+        }
     return found if problem.target is None else found | _success(problem, tallies, budget)
 
 
@@ -134,9 +153,6 @@ def _best(problem: Problem, tallies: list[Tally]) -> dict[str, Any]:
     best["violation"] = max(0.0, *(tally.violation for tally in tallies))
     if problem.noisy:
         best["objective_error"] = tallies[0].objective_error
-    if problem.steps > 1:  # a chain has no objective until it ends
-        spent = sum(tally.evaluations for tally in tallies)
-        best |= {"trace_evaluations": [spent], "trace_objective": [objective]}
     return best
 
 

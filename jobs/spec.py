@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Entry, ProblemEntry, amount_of, stable_seed
 from orbitbench.core.model.problem import Budget
+from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs.fingerprint import Fingerprint
+
+_COST_A_SECOND = 1e8  # of a typical compiled problem
 
 
 class RunKey(NamedTuple):
@@ -17,6 +20,14 @@ class RunKey(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.instance} / {self.algorithm} / run {self.run}"
+
+
+class Supervision(NamedTuple):
+    """How runs are watched over. No result depends on it."""
+
+    checkpoints: str | None = None  # their folder
+    checkpoint_s: float = math.inf
+    time_limit_s: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class RunSpec:
     run: int
     cut_off: int | None = None  # evaluations after which a trial of the run ends
     asks_repeat: bool = False  # a trial's record then says whether the cost `repeats`
+    stopped_at: int | None = None  # to repeat a run that its budget of seconds ended at this count
+    supervision: Supervision = Supervision()  # noqa: RUF009
 
     @property
     def problem(self) -> ProblemEntry:
@@ -54,7 +67,7 @@ class RunSpec:
         if self.entry.population is None:
             return shared
         own = amount_of(self.entry.population, self.case.shape.dimension)
-        return Budget(own, -(-shared.most // own), shared.most)
+        return Budget(own, -(-shared.most // own), shared.most, shared.seconds)
 
     @property
     def fingerprint(self) -> Fingerprint:
@@ -66,7 +79,7 @@ class RunSpec:
         family = {} if self.problem.code else {"family": self.problem.family}
         algorithm = {} if self.entry.code else {"name": self.entry.name} | self.entry.parameters
         return {
-            "budget": list(astuple(self.budget)),
+            "budget": list(astuple(self.budget))[: 3 if self.budget.seconds is None else 4],
             "problem": family | self.problem.settings,
             "algorithm": algorithm,
             "meter": self.problem.meter,
@@ -77,7 +90,8 @@ class RunSpec:
         """A number that grows like the running time. A generation costs about 3,000 variables."""
         budget, shape = self.budget, self.case.shape
         each = budget.population * shape.dimension + 3000.0
-        return math.ceil(budget.most / budget.population) * each * shape.steps
+        whole = math.ceil(budget.most / budget.population) * each * shape.steps
+        return min(whole, 1.0 + _COST_A_SECOND * (budget.seconds or math.inf))
 
 
 @dataclass(frozen=True)
@@ -89,6 +103,8 @@ class Outcome:
     seconds: float = 0.0  # set-up included, compilation not
     retry: bool = False  # another attempt might end differently
     timed_out: bool = False
+    starts_again: bool = False  # its checkpoint was of no use, as `error` says, and is gone
+    reached: Reached | None = None  # how far a run that failed had come, if that is known
 
 
 class ExecutionError(RuntimeError):

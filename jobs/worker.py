@@ -9,13 +9,13 @@ import pickle
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distributed import get_worker
 
 from orbitbench.jobs.child_process import Child
-from orbitbench.jobs.spec import Outcome, RunSpec
+from orbitbench.jobs.spec import Outcome, RunSpec, Supervision
 
 _GATHER_SECONDS = 0.2  # that an outcome waits for others to travel with it
 _NOTICEABLE_SECONDS = 1.0  # of a pause, which loading compiled code does not take
@@ -40,7 +40,7 @@ class Batch:
     key: str
     session: str  # the driver's, and the topic of its events
     specs: Sequence[RunSpec]
-    time_limit: float  # of each run
+    supervision: Supervision
     seconds: float  # after which the runs that have not begun are handed back
 
 
@@ -101,8 +101,8 @@ def work(packed: bytes) -> None:
         child = Child()
     while waiting:
         child = child if child.alive else Child()
-        child.begin(waiting.pop())
-        outcome = None if ending() else child.outcome(batch.time_limit, ending)
+        child.begin(replace(waiting.pop(), supervision=batch.supervision))
+        outcome = None if ending() else child.outcome(batch.supervision.time_limit_s, ending)
         if outcome is None:
             child.stop()
             return outbox.put(batch.key, Signal.GONE)

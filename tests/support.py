@@ -36,7 +36,14 @@ ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "release" / "format-1"
 COMMAND = [sys.executable, "-P", "-m", "orbitbench.campaign.cli"]
 KEY = ["instance", "algorithm", "run"]
-UNREPEATABLE = ["seconds", "cpu_seconds", "evaluation_seconds", "host", "fingerprint"]
+UNREPEATABLE = [
+    "seconds",
+    "cpu_seconds",
+    "evaluation_seconds",
+    "trace_seconds",
+    "host",
+    "fingerprint",
+]
 
 
 def integrate(r, v, seconds, mu=MU_EARTH):

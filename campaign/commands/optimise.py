@@ -17,7 +17,6 @@ from orbitbench.campaign.inputs.families import unprefixed
 from orbitbench.campaign.inputs.settings import BudgetSettings
 from orbitbench.campaign.inputs.validation import check
 from orbitbench.campaign.inputs.values import plain
-from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, Indices
 from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, context
@@ -27,6 +26,7 @@ from orbitbench.core.problems.own.libraries import as_problem
 from orbitbench.core.search.algorithm import SEVERAL, Algorithm, Occasion
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.core.search.run import search
+from orbitbench.core.search.supervisor import Supervisor
 from orbitbench.jobs.own_code import leaving_no_trace, restoring_imports
 from orbitbench.jobs.registry import code_for, find_algorithm, refusal_of
 from orbitbench.jobs.single_run import findings
@@ -56,6 +56,8 @@ class Found:
     success: bool | None  # where the problem has a target
     seconds: float
     objective_error: float | None = None  # the standard error of a noisy objective
+    trace_seconds: Array | None = None  # when each point of the trace was found
+    stopped_at: int | None = None  # the evaluations at which a budget of seconds ran out
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:
@@ -72,6 +74,8 @@ class Found:
             record.get("success"),
             record["seconds"],
             record.get("objective_error"),
+            np.asarray(record["trace_seconds"], dtype=float),
+            record["stopped_at"],
         )
 
     def __repr__(self) -> str:
@@ -104,13 +108,14 @@ def optimise(
     seed: int = 1,
     population: int | str | None = None,
     generations: int | str | None = None,
+    seconds: float | None = None,
     **parameters: Any,
 ) -> Found:
     """Run a function, or the algorithm of that name, with its `parameters`. Nothing is stored.
 
     The problem is one of ours, or of pygmo's or pymoo's.
 
-    The budget's three arguments are the keys of `[budget]`, with the same defaults. One seed gives
+    The budget's four arguments are the keys of `[budget]`, with the same defaults. One seed gives
     every algorithm the same starting population. What the algorithm raises is passed on.
     """
     problem = as_problem(problem)
@@ -122,10 +127,13 @@ def optimise(
     version = (id(getattr(chosen.search, part, None)) for part in _RELOADED)
     hashable = isinstance(chosen.search, FunctionType | functools.partial)
     model = _parameters(chosen, *version)[0] if hashable else chosen.parameters
-    amounts = {"population": population, "generations": generations, "evaluations": evaluations}
+    amounts: dict[str, Any] = {"population": population, "generations": generations}
+    amounts |= {"evaluations": evaluations, "seconds": seconds}
     for key in amounts.keys() & model.model_fields.keys():  # the function asks for it by name
         if amounts[key] is not None:
             parameters[key] = amounts[key]
+    if "seconds" in model.model_fields:  # then they are its own, and no budget
+        del amounts["seconds"]
     settings = check(BudgetSettings, plain(amounts))
     budget = settings.over(Budget(*default), len(problem.lower))
     given = {k: plain(v) if isinstance(v, np.generic) else v for k, v in parameters.items()}
@@ -147,9 +155,9 @@ def optimise(
     seeds = stable_seed(seed, "run"), stable_seed(seed, "start")
     with keeping_global_generators():
         seed_global_generators(seeds[0])
-        began = search_clock()
-        tallies = search(problem, chosen, values, budget, seeds)
-    return Found.of({"seconds": search_clock() - began} | findings(problem, tallies, budget))
+        supervisor = Supervisor(budget.seconds)
+        tallies = search(problem, chosen, values, budget, seeds, supervisor=supervisor)
+        return Found.of(findings(problem, tallies, budget, supervisor))
 
 
 @functools.lru_cache(maxsize=32)

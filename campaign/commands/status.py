@@ -2,20 +2,26 @@
 
 import contextlib
 import json
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from orbitbench.campaign import display
 from orbitbench.campaign.execution import submission
+from orbitbench.campaign.execution.progress import described
 from orbitbench.campaign.messages import debug_command, duration
 from orbitbench.campaign.store import lock
 from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
+from orbitbench.core.search.checkpoint import Reached
+from orbitbench.jobs import checkpoints
 from orbitbench.jobs.cluster.commands import SlurmError, retried
 from orbitbench.jobs.cluster.queue import Job
 from orbitbench.jobs.cluster.trouble import patience_for
 from orbitbench.jobs.local import last_lines
+from orbitbench.jobs.spec import RunSpec
 
-_FAILURES_SHOWN = 3
+_FAILURES_SHOWN, _CHECKPOINTS_SHOWN = 3, 10
 _ASKING_SECONDS = 5.0
 
 
@@ -30,6 +36,7 @@ class Status:
     seconds_left: float | None
     logs: str
     notes: list[str]
+    checkpoints: list[dict[str, Any]] = field(default_factory=list)  # how far long runs have come
 
     def __repr__(self) -> str:
         return (
@@ -87,11 +94,37 @@ def status(folder: str | os.PathLike[str]) -> Status:
         notes.append(f"  To repeat it: {debug_command(store.folder, key)}")
     if len(contents.failed) > _FAILURES_SHOWN:
         notes.append(f"{len(contents.failed) - _FAILURES_SHOWN} more have failed: see failures/.")
+    done = set(contents.keys)
+    saved = checkpoints.found(store.checkpoints, (s for s in store.specs() if s.key not in done))
+    notes += [_checkpoint_note(*each) for each in saved[:_CHECKPOINTS_SHOWN]]
+    if len(saved) > _CHECKPOINTS_SHOWN:
+        notes.append(f"{len(saved) - _CHECKPOINTS_SHOWN} more have checkpoints: see --json.")
     notes += contents.warnings
     queued = sum(job.waiting for job in jobs)
     counts = store.total, len(contents.keys), len(contents.failed)
     logs_folder = str(store.folder / "logs")
-    return Status(*counts, active, queued, len(jobs) - queued, left, logs_folder, notes)
+    rows = [_checkpoint_row(*each) for each in saved]
+    return Status(*counts, active, queued, len(jobs) - queued, left, logs_folder, notes, rows)
+
+
+def _share_done(spec: RunSpec, reached: Reached) -> float:
+    budget = spec.budget
+    by_count = reached.evaluations / (budget.limit * spec.case.shape.steps)
+    return min(1.0, max(by_count, reached.seconds / (budget.seconds or math.inf)))
+
+
+def _checkpoint_row(spec: RunSpec, reached: Reached) -> dict[str, Any]:
+    names = "evaluations", "seconds", "kept_seconds", "objective", "violation", "restarts"
+    values = {name: getattr(reached, name) for name in names}
+    finite = {name: None if value == math.inf else value for name, value in values.items()}
+    return spec.key._asdict() | {"share_done": _share_done(spec, reached)} | finite
+
+
+def _checkpoint_note(spec: RunSpec, reached: Reached) -> str:
+    note = f"{spec.key} is at {_share_done(spec, reached):.0%}: {described(reached)}."
+    if reached.kept_seconds < 0.5 * reached.seconds:
+        note += " An interruption would repeat most of that."
+    return note + f" It has started again, since {reached.reason}." * bool(reached.restarts)
 
 
 def _trouble_notes(state: submission.Submission, jobs: list[Job], driven: bool) -> list[str]:

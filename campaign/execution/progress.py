@@ -12,7 +12,16 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from orbitbench.campaign.messages import duration, say
+from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs.spec import RunSpec
+
+
+def described(reached: Reached) -> str:
+    text = f"{reached.evaluations:,} evaluations in {duration(reached.seconds)}"
+    if reached.objective is None:
+        return text
+    infeasible = " (infeasible)" * bool(reached.violation)
+    return f"{text}, with a best objective of {reached.objective:.6g}{infeasible}"
 
 
 class Forecast:

@@ -2,21 +2,23 @@
 
 import contextlib
 import json
+import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 
-from orbitbench.campaign.execution.progress import Forecast, Progress
+from orbitbench.campaign.execution.progress import Forecast, Progress, described
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.messages import debug_command, duration, say
 from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.writing import write_atomically
+from orbitbench.jobs import checkpoints
 from orbitbench.jobs.backend import Backend
 from orbitbench.jobs.driver import Attempt, Driver
-from orbitbench.jobs.spec import Outcome, RunKey, RunSpec
+from orbitbench.jobs.spec import Outcome, RunKey, RunSpec, Supervision
 
 _FAILURES_SAID = 10
 
@@ -48,7 +50,9 @@ def pending_runs(store: Store, lease: Lease) -> list[RunSpec]:
     if contents.foreign:
         say(f"Those of another campaign were moved to {store.folder / set_aside.FOLDER}.")
     done = set(contents.keys)
-    return [spec for spec in store.specs() if spec.key not in done]
+    pending = [spec for spec in store.specs() if spec.key not in done]
+    checkpoints.keep_only(store.checkpoints, pending)
+    return pending
 
 
 class DriverSession:
@@ -59,7 +63,8 @@ class DriverSession:
         self._recorder, self._forecast = Recorder(store, lease), Forecast(pending)
         self.finished = 0
         self.failed: list[RunKey] = []
-        self.cut_short: list[tuple[RunSpec, float]] = []  # with the seconds that each had run
+        # Runs that got no further in the seconds that each had, until the driver was stopped.
+        self.cut_short: list[tuple[RunSpec, float]] = []
         self.had_workers = False
 
     @property
@@ -71,8 +76,12 @@ class DriverSession:
         if not self._pending:
             return
         limits, stop = self._store.campaign.execution, self._lease.stop
+        folder = self._store.checkpoints
+        supervision = Supervision(str(folder), limits.checkpoint_s, limits.time_limit_s or math.inf)
+        if going_on := len(checkpoints.found(folder, self._pending)):
+            say(f"{going_on} of the runs to do {'has' if going_on == 1 else 'have'} a checkpoint.")
         with stop_on_signals(stop), backend() as (client, pool), Progress() as progress:
-            driver = Driver(client, pool, self._pending, limits.attempts, limits.time_limit_s)
+            driver = Driver(client, pool, self._pending, limits.attempts, supervision)
             try:
                 with contextlib.closing(driver.results(stop)) as batches:
                     next_display = 0.0
@@ -85,6 +94,10 @@ class DriverSession:
             finally:
                 self._recorder.flush()
                 (self._store.folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
+            self.cut_short = [run for run in self.cut_short if not driver.headway.note(*run)]
+        if self.complete:  # a worker that was cut off may have saved a run that is stored
+            failed = set(self.failed)
+            checkpoints.keep_only(folder, [spec for spec in self._pending if spec.key in failed])
 
     def give_up(self, spec: RunSpec, error: str) -> None:
         self._note(Attempt(spec, Outcome(error=error), final=True))
@@ -92,7 +105,9 @@ class DriverSession:
 
     def _note(self, result: Attempt) -> None:
         spec, outcome = result.spec, result.outcome
-        self._recorder.add(spec, outcome.record, outcome.error)
+        if outcome.starts_again and not result.final:
+            return say(f"Note: {spec.key} starts again: {outcome.error}.")
+        self._recorder.add(spec, outcome.record, outcome.error, outcome.reached)
         if result.final:
             self._forecast.drop(spec)
         if outcome.record is not None:
@@ -102,6 +117,12 @@ class DriverSession:
             self.failed.append(spec.key)
             if len(self.failed) <= _FAILURES_SAID:
                 say(f"Failed: {spec.key}: {outcome.error.splitlines()[0]}")
+                if outcome.reached is not None and outcome.reached.evaluations:
+                    say(f"  It had reached {described(outcome.reached)}.")
+                if outcome.timed_out and not outcome.retry:
+                    say(
+                        "  A higher limit lets it go on. To score runs at a time, set budget.seconds."
+                    )
                 say(f"  To repeat it: {debug_command(self._store.folder, spec.key)}")
             elif len(self.failed) == _FAILURES_SAID + 1:
                 say("More runs have failed. They are counted below, and stored in failures/.")

@@ -21,6 +21,7 @@ MAX_INSTANCES = 100_000
 MAX_ALGORITHMS = 1000
 MAX_POPULATION_VALUES = 10**9  # individuals × variables
 MAX_AMOUNT = 10**15
+_ENDLESS = 10**9  # generations: more than any run has time for, and few enough for a 32-bit count
 
 
 def _amount(value: Any) -> int | str:
@@ -56,17 +57,19 @@ class BudgetSettings(Settings):
     population: Amount | None = None
     generations: Amount | None = None
     evaluations: Amount | None = None
+    seconds: Positive | None = None
 
     def over(self, default: Budget, dimension: int) -> Budget:
-        """`default` gives what is not written. A cap alone sets the generations."""
+        """`default` gives what is not written. A cap alone sets the generations, and seconds lift them."""
         population, generations, cap = (
             a and amount_of(a, dimension)
             for a in (self.population, self.generations, self.evaluations)
         )
         population = population or default.population
-        generations = generations or (math.ceil(cap / population) if cap else default.generations)
+        usual = min(_ENDLESS, MAX_AMOUNT // population) if self.seconds else default.generations
+        generations = generations or (math.ceil(cap / population) if cap else usual)
         require_population("budget.population", self.population or population, dimension)
-        if (budget := Budget(population, generations, cap)).most > MAX_AMOUNT:
+        if (budget := Budget(population, generations, cap, self.seconds)).most > MAX_AMOUNT:
             raise InputError(f"budget: a run may take at most {MAX_AMOUNT:.0e} evaluations")
         return budget
 
@@ -89,6 +92,7 @@ class InstanceSettings(Settings):
 class ExecutionSettings(Settings):
     time_limit_s: Positive | None = None
     attempts: Annotated[int, Field(ge=1, le=100)] = 2
+    checkpoint_s: Positive = 60.0
 
 
 class ScoreSettings(Settings):

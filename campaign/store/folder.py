@@ -27,8 +27,9 @@ from orbitbench.jobs.fingerprint import instance_digest
 from orbitbench.jobs.registry import family_of
 from orbitbench.jobs.spec import RunKey, RunSpec
 
-PRIVATE = ".orbitbench"  # locks, keys, job scripts and paths: nothing that results depend on
+PRIVATE = ".orbitbench"  # locks, keys, job scripts, paths and checkpoints: no part of the results
 HEARTBEAT = "pulse.json"  # in there: what a live driver tells `status`
+CHECKPOINTS = "checkpoints"  # in there too: a file for each long run that is under way
 INSTANCES, PUBLISHED_RUNS = "instances.parquet", "run-figures.parquet"
 
 
@@ -133,6 +134,10 @@ class Store:
     @property
     def goal(self) -> Goal:
         return common_goal(self.cases.values())
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.folder.absolute() / PRIVATE / CHECKPOINTS
 
     def specs(self) -> Iterator[RunSpec]:
         return self.campaign.specs(self.cases.values())

@@ -44,8 +44,22 @@ _RUN_COLUMNS: dict[str, Any] = {
     "cpu": str,
     "version": str,
 }
-# Null in the runs of format 1, and the last in those of format 2.
-_NEWER_COLUMNS = {"violation": float, "nan_evaluations": int, "setup": str, "fingerprint": str}
+# Null in runs that were stored before they existed.
+_NEWER_COLUMNS: dict[str, Any] = {
+    "violation": float,
+    "nan_evaluations": int,
+    "setup": str,
+    "fingerprint": str,
+    "trace_seconds": list[float],
+    "stopped_at": int,
+}
+# Of a failure, where its checkpoint or its time limit shows how far it had come.
+_REACHED_COLUMNS: dict[str, Any] = {
+    "reached_evaluations": int,
+    "reached_objective": float,
+    "reached_violation": float,
+    "reached_x": list[float],
+}
 _SCALARS = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
@@ -59,6 +73,7 @@ def _schema(columns: Mapping[str, Any]) -> pa.Schema:
 RUN_SCHEMA = _schema(_RUN_COLUMNS | _NEWER_COLUMNS)
 FAILURE_SCHEMA = _schema(
     {"instance": str, "algorithm": str, "run": int, "error": str, "time": str, "fingerprint": str}
+    | _REACHED_COLUMNS
 )
 SCHEMAS = {"runs": RUN_SCHEMA, "failures": FAILURE_SCHEMA}  # by folder
 
@@ -185,7 +200,8 @@ def _conform(table: pa.Table, schema: pa.Schema) -> pa.Table | None:
     """A flipped bit in the footer can rename a column or change its type."""
     try:
         for field in schema:
-            if field.name in _NEWER_COLUMNS and field.name not in table.column_names:
+            newer = field.name in _NEWER_COLUMNS or field.name in _REACHED_COLUMNS
+            if newer and field.name not in table.column_names:
                 table = table.append_column(field, pa.nulls(len(table), field.type))
             column = table[field.name]
             if column.type != field.type:

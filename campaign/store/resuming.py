@@ -29,6 +29,7 @@ from orbitbench.campaign.store.writing import remove_drafts
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, context
+from orbitbench.jobs import checkpoints
 from orbitbench.jobs.spec import RunKey
 
 Trial = Callable[[LoadedCampaign, Sequence[Case], set[RunKey]], None]
@@ -119,6 +120,7 @@ def _update(
         lease.require_held()
         set_aside_tables(old.folder)
     set_aside.labels(old.folder, redo, lease.require_held)
+    checkpoints.remove_labels(old.checkpoints, redo)
     return Store.write(old.folder, manifest, cases)
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -34,21 +34,28 @@ def mbh(
 ) -> None:
     """Monotonic basin hopping: a local solver, started again near the best point that it found."""
     solver, longer = (_SOLVERS[local](k * iterations, ACCURACY) for k in (1, 3))
-    record = None
+    best, record, idle = None, None, 0  # since the last fresh start, and of all
+    if saved := problem.resume():
+        best, record = (saved[name] and Point(*saved[name]) for name in ("best", "record"))
+        idle = saved["idle"]
     with contextlib.suppress(RunOver):
-        for start in _starts(problem, rng):
-            best, idle = None, 0
-            while idle < patience * problem.dimension:
-                x = start if best is None else _hop(problem, rng, best.x, hop, candidates)
-                found = descend(problem, x, solver)
-                idle = 0 if best is None or _gains(found, best) else idle + 1
-                if best is None or found.rank < best.rank:
-                    best = found
-                if record is None or _gains(found, record):
-                    record = found
-                    descend(problem, found.x, longer, banded=True)
-                if best.objective == math.inf:  # there is nothing to stay near
-                    break
+        while True:
+            if best is not None:
+                x = _hop(problem, rng, best.x, hop, candidates)
+            elif record is None:
+                x = _best_of(problem, problem.start())
+            else:
+                x = _best_of(problem, problem.sample(rng, problem.population))
+            found = descend(problem, x, solver)
+            idle = 0 if best is None or _gains(found, best) else idle + 1
+            if best is None or found.rank < best.rank:
+                best = found
+            if record is None or _gains(found, record):
+                record = found
+                descend(problem, found.x, longer, banded=True)
+            if idle >= patience * problem.dimension or best.objective == math.inf:
+                best = None  # it is exhausted, or there is nothing to stay near
+            problem.checkpoint(best=best and tuple(best), record=tuple(record), idle=idle)
     problem.evaluate(problem.sample(rng, max(problem.remaining, 1)))  # too few for a gradient
 
 
@@ -59,13 +66,6 @@ def mbh_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowanc
 
 def check_mbh(parameters: dict[str, Any]) -> None:
     require_extra(parameters["local"].partition(":")[0])
-
-
-def _starts(problem: Meter, rng: np.random.Generator) -> Iterator[Array]:
-    """The best of the starting population, and then of each new one."""
-    yield _best_of(problem, problem.start())
-    while True:
-        yield _best_of(problem, problem.sample(rng, problem.population))
 
 
 def _best_of(problem: Meter, population: Array) -> Array:

@@ -19,6 +19,10 @@ class SearchClock(event.Listener):
     def __call__(self) -> float:
         return self._source() - self._lost
 
+    @property
+    def paused(self) -> bool:
+        return self._depth > 0
+
     def on_start(self, _: Any) -> None:
         self._depth += 1
         if self._depth == 1:

@@ -107,6 +107,7 @@ class Budget:
     population: int
     generations: int
     evaluations: int | None = None  # a hard cap
+    seconds: float | None = None  # of search, after which the run ends too
 
     @property
     def limit(self) -> int:

@@ -87,6 +87,5 @@ class Algorithm:
             each += price * self.gradients(budget.population, parameters)
         total = budget.population + each * (budget.generations - 1)
         total = min(total, budget.evaluations or total)
-        return Budget(
-            budget.population, 1 + math.ceil(max(0, total - budget.population) / each), total
-        )
+        generations = 1 + math.ceil(max(0, total - budget.population) / each)
+        return Budget(budget.population, generations, total, budget.seconds)

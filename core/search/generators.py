@@ -5,13 +5,16 @@ a `default_rng()` that is given no seed.
 """
 
 import contextlib
+import functools
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numba import _helperlib
 from numpy.random import bit_generator
+
+from orbitbench.core.search.packing import pack, unpack
 
 _entropy = random.Random()
 _numpy = vars(bit_generator)
@@ -31,12 +34,26 @@ def seed_global_generators(seed: int) -> None:
     _numpy["randbits"] = _entropy.getrandbits
 
 
-def global_state() -> tuple[Any, ...]:
+def global_generators() -> list[tuple[Callable[[], Any], Callable[[Any], object]]]:
+    """For each, a function that reads its state as plain values, and one that sets it."""
+    compiled = _helperlib.rnd_get_state, _helperlib.rnd_set_state
+    return [
+        (random.getstate, random.setstate),
+        (_entropy.getstate, _entropy.setstate),
+        (
+            lambda: pack(np.random.get_state(legacy=False)),
+            lambda state: np.random.set_state(unpack(state)),
+        ),
+        *(
+            (functools.partial(compiled[0], each), functools.partial(compiled[1], each))
+            for each in _compiled()
+        ),
+    ]
+
+
+def global_state() -> list[Any]:
     """It changes with any draw."""
-    state: Any = np.random.get_state(legacy=False)
-    inner = {key: np.asarray(value).tobytes() for key, value in state["state"].items()}
-    compiled = map(_helperlib.rnd_get_state, _compiled())
-    return random.getstate(), state | {"state": inner}, _entropy.getstate(), *compiled
+    return [read() for read, _ in global_generators()]
 
 
 @contextlib.contextmanager

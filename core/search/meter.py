@@ -1,11 +1,11 @@
 """The meter, which stands between an algorithm and its problem and keeps the score."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.fast.jit import Array, kernel
 from orbitbench.core.model.constraints import differences, probes_around
 from orbitbench.core.model.errors import InputError
@@ -19,7 +19,10 @@ from orbitbench.core.model.problem import (
     nan_as_inf,
 )
 from orbitbench.core.model.reals import as_reals
+from orbitbench.core.search import draws
 from orbitbench.core.search.noise import Candidates
+from orbitbench.core.search.packing import pack
+from orbitbench.core.search.supervisor import Supervisor
 from orbitbench.core.search.tally import Tally
 
 # Version 1 hands NaN and −∞ on to the algorithm, and takes the lowest objective for a run's result,
@@ -45,7 +48,13 @@ class Meter:
     """
 
     def __init__(
-        self, problem: Problem, budget: Budget, start_seed: int, version: int = METER_VERSION
+        self,
+        problem: Problem,
+        budget: Budget,
+        start_seed: int,
+        version: int = METER_VERSION,
+        supervisor: Supervisor | None = None,
+        rng: np.random.Generator | None = None,
     ) -> None:
         self._mends_nan = version >= 2
         self._problem, self._limit, self._start_seed = problem, budget.limit, start_seed
@@ -66,7 +75,12 @@ class Meter:
         self.target, self.structure = problem.target, problem.structure
         self.equalities, self.tolerance = problem.equalities, problem.tolerance
         self.integers, self.noisy = tuple(problem.integers), problem.noisy
-        self._candidates = Candidates(self._limit) if problem.noisy else None
+        horizon = self._limit if budget.seconds is None else None
+        self._candidates = Candidates(horizon) if problem.noisy else None
+        self._supervisor, self._rng = supervisor or Supervisor(budget.seconds), rng
+        self._supervisor.begin_step(problem, self.tally)
+        self._ask = self._supervisor.ask
+        self._resumed = self._state_tried = False
         self._rows: int | None = None  # of its Jacobian, once an evaluation has shown them
 
     @property
@@ -113,8 +127,7 @@ class Meter:
         """Objectives and constraint violation, which is zero where an individual is feasible."""
         given = as_reals(x, _POPULATION)
         population = self._affordable(given, 1)
-        began = search_clock()
-        result = self._charge(population, self._problem.evaluate(population), 1, began)
+        result = self._charge(population, self._ask(self._problem.evaluate, population), 1)
         if given.ndim == 1:
             return result.objectives[0], result.violation[0]
         return result.objectives, result.violation
@@ -126,8 +139,7 @@ class Meter:
         """
         given = as_reals(x, _POPULATION)
         population = self._affordable(given, 1)
-        began = search_clock()
-        result = self._charge(population, self._problem.evaluate(population), 1, began)
+        result = self._charge(population, self._ask(self._problem.evaluate, population), 1)
         result = self._problem.with_constraints(result)
         assert result.constraints is not None
         self._rows = self.objectives + result.constraints.shape[1]
@@ -144,15 +156,18 @@ class Meter:
         if self._problem.exact_jacobian:
             if self._rows is None:
                 self.evaluate_all(given)
-            (vector,), began = self._affordable(given, self.gradient_cost), search_clock()
-            matrix = as_reals(self._problem.jacobian(vector), "the problem's derivatives")
-            self.tally.evaluation_seconds += search_clock() - began
+            (vector,) = self._affordable(given, self.gradient_cost)
+            matrix = as_reals(
+                self._ask(self._problem.jacobian, vector), "the problem's derivatives"
+            )
+            self.tally.evaluation_seconds += self._supervisor.took
             if matrix.shape != (self._rows, self.dimension):
                 raise ValueError(
                     f"the jacobian has shape {matrix.shape}, not {self._rows, self.dimension}: a row "
                     "for each objective and then each constraint, and a column for each variable"
                 )
-            self.spend(self.gradient_cost)
+            self.tally.evaluations += self.gradient_cost
+            self._end_if_over()
         elif self._has_only_a_slope:
             matrix = self.gradient(given)[2][np.newaxis]
         else:
@@ -164,9 +179,45 @@ class Meter:
 
     def settle(self) -> None:
         """Once the run is over: a noisy problem's result is taken from fresh evaluations."""
-        if self._candidates is not None and (winner := self._candidates.winner(self._problem)):
+
+        def evaluate(population: Array) -> Evaluation:
+            result = self._ask(self._problem.evaluate, population)
+            self._supervisor.save_if_late()
+            return result
+
+        if self._candidates and (winner := self._candidates.winner(self._problem, evaluate)):
             x, (violation, objective, error) = winner
-            self.tally.replace_result(x, objective, violation, error)
+            self.tally.replace_result(x, objective, violation, error, self._supervisor.now)
+
+    def resume(self) -> dict[str, Any] | None:
+        """What the algorithm last gave to `checkpoint` before its run was interrupted, or None.
+
+        The budget, the best point and the run's generators are then as they were at that moment.
+        """
+        self._resumed = True
+        if (saved := self._supervisor.resume()) is None:
+            return None
+        state, tally, candidates, self._rows, rng = saved
+        self.tally.restore(tally)
+        if self._candidates is not None:
+            vars(self._candidates).update(candidates)
+        if self._rng is not None:
+            draws.restore(self._rng.bit_generator, rng)
+        return state
+
+    def checkpoint(self, /, **state: Any) -> None:
+        """Offer all that the algorithm needs to go on from here. It is saved only when that is due.
+
+        The values are numbers, text, None, numpy arrays, and lists, tuples and dicts of those.
+        """
+        if not self._state_tried:  # so that a slip shows at once, and not after a minute
+            if not self._resumed:
+                raise RuntimeError("call problem.resume() before problem.checkpoint(...)")
+            self._state_tried = bool(pack(state))
+        if self._supervisor.wants_state() and self.remaining > 0:
+            candidates = self._candidates and vars(self._candidates)
+            rng = self._rng and draws.state_of(self._rng.bit_generator)
+            self._supervisor.keep_state([state, self.tally.state(), candidates, self._rows, rng])
 
     def _evaluate_with_cutoff(self, variables: Array, ceilings: Array) -> Array:
         """Costs for our own kernels, which have just clipped every value: a row for each variable.
@@ -176,9 +227,9 @@ class Meter:
         """
         if self.remaining < variables.shape[1] or self.objectives != 1 or self.integers:
             return self.evaluate(variables.T)
-        population, began = variables.T, search_clock()
-        result = self._problem._evaluate_with_cutoff(population, ceilings)
-        return self._charge(population, result, 1, began).objectives
+        population = variables.T
+        result = self._ask(self._problem._evaluate_with_cutoff, population, ceilings)
+        return self._charge(population, result, 1).objectives
 
     def gradient(self, x: ArrayLike, smoothing: float = 0.0) -> tuple[Array, Array, Array]:
         """True objectives, then the values and gradients of a copy smoothed by 0 to 1.
@@ -192,9 +243,10 @@ class Meter:
         if self._problem.gradient_cost is None:
             result, smoothed, gradient = self._differences(population)
         else:
-            began = search_clock()
-            result, smoothed, gradient = self._problem.slope(population, float(smoothing))
-            result = self._charge(population, result, price, began)
+            result, smoothed, gradient = self._ask(
+                self._problem.slope, population, float(smoothing)
+            )
+            result = self._charge(population, result, price)
             smoothed = as_reals(smoothed, "the problem's smoothed objectives")
             gradient = as_reals(gradient, "the problem's gradients")
         if population.size < given.size:
@@ -207,8 +259,18 @@ class Meter:
 
     def spend(self, evaluations: int) -> None:
         """Pay for work on an algorithm's own model of the problem, which finds no point."""
-        self.tally.evaluations += min(max(0, evaluations), self.remaining)
+        if (price := min(evaluations, self.remaining)) > 0:
+            self.tally.evaluations += price
+            self._supervisor.pass_time()
+            self._end_if_over()
+        elif self.remaining <= 0:
+            raise RunOver
+
+    def _end_if_over(self) -> None:
         if self.remaining <= 0:
+            raise RunOver
+        if self._supervisor.is_over(self.tally.evaluations):
+            self._limit = self.tally.evaluations
             raise RunOver
 
     def _differences(self, population: Array) -> Slope:
@@ -240,19 +302,17 @@ class Meter:
             raise ValueError(f"variable {stray} is {value}, outside its bounds [{lower}, {upper}]")
         return self._problem.rounded(variables.T) if self.integers else variables.T
 
-    def _charge(
-        self, population: Array, result: Evaluation, price: int, began: float
-    ) -> Evaluation:
-        self.tally.evaluation_seconds += search_clock() - began
+    def _charge(self, population: Array, result: Evaluation, price: int) -> Evaluation:
+        self.tally.evaluation_seconds += self._supervisor.took
         result = in_reals(result)
         if undefined := _count_undefined(result.objectives, result.violation, self._mends_nan):
             self.tally.nan_evaluations += undefined
             result = nan_as_inf(result) if self._mends_nan else result
         if self._candidates is not None:
             self._candidates.add(population, result, self.tally.evaluations)
-        self.tally.add(population, result, price)
-        if self.remaining <= 0:
-            raise RunOver
+        self.tally.add(population, result, price, self._supervisor.now)
+        if len(population):  # a count must say where a run ended
+            self._end_if_over()
         return result
 
 

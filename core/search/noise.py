@@ -5,6 +5,7 @@ and the winner is evaluated afresh once more. None of that is charged to the bud
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,14 @@ class Estimate(NamedTuple):
     error: float  # the standard error of the objective
 
 
-def estimate(problem: Problem, x: Array, draws: int = FRESH_DRAWS) -> Estimate:
+def estimate(
+    problem: Problem,
+    x: Array,
+    draws: int = FRESH_DRAWS,
+    evaluate: Callable[[Array], Evaluation] | None = None,
+) -> Estimate:
     """A constraint is met if its mean is."""
-    result = nan_as_inf(problem.evaluate(np.repeat(x[np.newaxis], draws, axis=0)))
+    result = nan_as_inf((evaluate or problem.evaluate)(np.repeat(x[np.newaxis], draws, axis=0)))
     with np.errstate(invalid="ignore"):
         violation = result.violation.mean()
         if result.constraints is not None:
@@ -42,11 +48,16 @@ def estimate(problem: Problem, x: Array, draws: int = FRESH_DRAWS) -> Estimate:
 class Candidates:
     """The point that looked best in each stretch of a budget, and the last point."""
 
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
+    def __init__(self, limit: int | None) -> None:
+        """With no `limit`, as under a budget of seconds, the stretches double as the run goes on."""
+        self._limit = limit or _STRETCHES
         self._best: dict[int, tuple[tuple[float, float], Array]] = {}
 
     def add(self, population: Array, result: Evaluation, spent: int) -> None:
+        while spent >= self._limit:
+            worst_first = sorted(self._best.items(), key=lambda item: item[1][0], reverse=True)
+            self._best = {k // 2: best for k, best in worst_first if k < _STRETCHES}
+            self._limit *= 2
         for row in np.lexsort((result.objectives, result.violation))[:1]:
             stretch, looks = (
                 _STRETCHES * spent // self._limit,
@@ -56,11 +67,13 @@ class Candidates:
                 self._best[stretch] = looks, population[row].copy()
             self._best[_STRETCHES] = looks, population[-1].copy()
 
-    def winner(self, problem: Problem) -> tuple[Array, Estimate] | None:
+    def winner(
+        self, problem: Problem, evaluate: Callable[[Array], Evaluation]
+    ) -> tuple[Array, Estimate] | None:
         """None if the run evaluated nothing."""
         points = [x for _, (_, x) in sorted(self._best.items(), reverse=True)]
         while len(points) > 1:
             draws = _DRAWS_A_ROUND // len(points)
-            points.sort(key=lambda x: estimate(problem, x, draws)[:2])
+            points.sort(key=lambda x: estimate(problem, x, draws, evaluate)[:2])
             points = points[: (len(points) + 1) // 2]
-        return (points[0], estimate(problem, points[0])) if points else None
+        return (points[0], estimate(problem, points[0], FRESH_DRAWS, evaluate)) if points else None

@@ -1,6 +1,7 @@
 """What a run has found so far: its result, its trace and its front."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Tally:
         self.front = Front(front_dimension, max(objectives, 2))  # a trade-off is a pair
         self._trace_evaluations = np.zeros(_TRACE_SLOTS, np.int64)
         self._trace_objective = np.zeros(_TRACE_SLOTS)
+        self._trace_seconds = np.zeros(_TRACE_SLOTS)
         self._snapshots: list[Array] = []
 
     @property
@@ -57,21 +59,35 @@ class Tally:
         return self._trace_evaluations[used], self._trace_objective[used]
 
     @property
+    def trace_seconds(self) -> Array:
+        """For each point of the trace, the run's time at the end of the call that found it."""
+        return self._trace_seconds[self._trace_evaluations > 0]
+
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"front": vars(self.front)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self.front).update(state["front"])
+        vars(self).update(state, front=self.front)
+
+    @property
     def snapshots(self) -> list[Array]:
         """The thinned front of several objectives, as it was at each of `snapshot_counts`."""
         idle = snapshot_counts(self.evaluations)[len(self._snapshots) :]  # spent on no point
         return self._snapshots + [_thinned(self.front) for _ in idle]
 
-    def add(self, population: Array, result: Evaluation, price: int) -> None:
+    def add(self, population: Array, result: Evaluation, price: int, now: float = 0.0) -> None:
         if result.objectives.ndim == 1:
-            self._add_costs(population, result, price)
+            self._add_costs(population, result, price, now)
             if result.tradeoff is not None:
                 self.front.add(result.tradeoff, result.violation, population)
         else:
             self._add_points(population, result, price)
         self.evaluations += price * len(population)
 
-    def replace_result(self, x: Array, objective: float, violation: float, error: float) -> None:
+    def replace_result(
+        self, x: Array, objective: float, violation: float, error: float, now: float
+    ) -> None:
         """By one that is known only at the end, which is then all of its trace."""
         self.x, self.objective, self.violation, self.objective_error = (
             x,
@@ -82,6 +98,7 @@ class Tally:
         self._trace_evaluations[:] = 0
         if objective < math.inf and (violation <= 0.0 or not self._feasible_first):
             self._trace_evaluations[0], self._trace_objective[0] = self.evaluations, objective
+            self._trace_seconds[0] = now
 
     def _add_points(self, population: Array, result: Evaluation, price: int) -> None:
         """A snapshot may fall inside a population, and knows only the rows before it."""
@@ -94,15 +111,15 @@ class Tally:
             self._snapshots.append(_thinned(self.front))
         self.front.add(*([part[added:] for part in parts] if added else parts))
 
-    def _add_costs(self, population: Array, result: Evaluation, price: int) -> None:
+    def _add_costs(self, population: Array, result: Evaluation, price: int, now: float) -> None:
         costs = result.objectives
         if self._feasible_first and result.violation.any():
             feasible = result.violation <= 0.0
             if self._record == math.inf:
                 self._keep_least_violating(population, result, np.flatnonzero(~feasible))
             costs = np.where(feasible, costs, np.inf)
-        trace = self._trace_evaluations, self._trace_objective
-        best = _follow(costs, self._record, self.evaluations, price, *trace)
+        trace = self._trace_evaluations, self._trace_objective, self._trace_seconds
+        best = _follow(costs, self._record, self.evaluations, price, now, *trace)
         if best >= 0:
             self._keep(population, result, best)
             self._record = self.objective
@@ -127,7 +144,14 @@ def _thinned(front: Front) -> Array:
 
 @kernel
 def _follow(
-    costs: Array, record: float, spent: int, price: int, evaluations: Indices, objective: Array
+    costs: Array,
+    record: float,
+    spent: int,
+    price: int,
+    now: float,
+    evaluations: Indices,
+    objective: Array,
+    seconds: Array,
 ) -> int:
     """Enter each new record in the trace. Returns the index of the last one, or −1."""
     best = -1
@@ -135,5 +159,5 @@ def _follow(
         if costs[k] < record:
             best, record, count = k, costs[k], spent + (k + 1) * price
             slot = int(_TRACE_SLOTS_A_DECADE * math.log10(count))
-            evaluations[slot], objective[slot] = count, record
+            evaluations[slot], objective[slot], seconds[slot] = count, record, now
     return best

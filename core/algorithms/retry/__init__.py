@@ -49,12 +49,22 @@ def retry(
         attempts.begin(place, region, evaluations // SIZE, archive.record, rng)
         to_beat[place] = region.to_beat
 
-    start = problem.start()
-    scores = [score_of(*outcome) for outcome in _evaluate(problem, start).T]
-    archive.add(cube.of(start[np.argmin(scores)]), min(scores))
-    for place in range(side_by_side):
-        begin(place)
+    arrays = [*attempts, to_beat]
+    if saved := problem.resume():
+        for array, values in zip(arrays, saved["arrays"], strict=True):
+            array[...] = values  # in place, where they are aligned
+        archive.points, archive.scores = saved["archive"]
+        finished = saved["finished"]
+    else:
+        start = problem.start()
+        scores = [score_of(*outcome) for outcome in _evaluate(problem, start).T]
+        archive.add(cube.of(start[np.argmin(scores)]), min(scores))
+        for place in range(side_by_side):
+            begin(place)
     while True:
+        problem.checkpoint(
+            arrays=arrays, archive=(archive.points, archive.scores), finished=finished
+        )
         outcomes = _evaluate(problem, trials_in(bounds, attempts.trials).T)
         for place in advance(attempts, outcomes, strategy, draw_key(rng)):
             if (score := attempts.values[place, SCORE]) < to_beat[place]:
