@@ -19,9 +19,11 @@ from typing import Any
 
 from orbitbench.core.model.entries import Code, Source
 from orbitbench.core.model.errors import InputError, blamed_on_user
+from orbitbench.core.model.forks import forbid_forks
+from orbitbench.core.problems.own.simulator import simulating
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
 from orbitbench.jobs import process_state
-from orbitbench.jobs.forks import forbid_forks, rehearse
+from orbitbench.jobs.forks import rehearse
 from orbitbench.jobs.module_state import ModuleState
 from orbitbench.jobs.moved import provide_moved_names
 from orbitbench.jobs.patches import patchable
@@ -240,7 +242,8 @@ def leaving_no_trace(*codes: Code | None, state: State | None = None) -> Iterato
     try:
         for code in filter(None, codes):
             load_code(code)
-        yield use
+        with simulating():
+            yield use
     finally:
         _session.uses.pop()
         use.restored = process_state.restore(use.before)
@@ -278,7 +281,9 @@ def is_own_code(frame: FrameType) -> bool:
 
 
 def raised_by_own_code(error: BaseException) -> bool:
-    return any(is_own_code(frame) for frame, _ in traceback.walk_tb(error.__traceback__))
+    """An error that comes from another process is a simulator's."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return hasattr(error, "remote_frames") or any(is_own_code(frame) for frame, _ in frames)
 
 
 def load_code(code: Code) -> Any:
@@ -327,7 +332,7 @@ def _import(code: Code) -> _Import:
 @contextlib.contextmanager
 def _importing() -> Iterator[None]:
     """Draws at import are the same in every process, and do not move anybody else's."""
-    with keeping_global_generators():
+    with keeping_global_generators(), simulating():
         seed_global_generators(_IMPORT_SEED)
         _session.importing = True
         try:

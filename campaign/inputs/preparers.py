@@ -21,8 +21,8 @@ from orbitbench.campaign.messages import duration, say
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.case import Row
 from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.forks import Fork, can_fork, ending, flush_output
 from orbitbench.jobs.child_process import ONE_THREAD
-from orbitbench.jobs.forks import Fork, can_fork, ending, flush_output
 from orbitbench.jobs.own_code import isolated
 from orbitbench.jobs.registry import family_of
 

@@ -19,6 +19,10 @@ class SearchClock(event.Listener):
     def __call__(self) -> float:
         return self._source() - self._lost
 
+    def add(self, seconds: float) -> None:
+        """For work that another process has done."""
+        self._lost -= seconds
+
     def on_start(self, _: Any) -> None:
         self._depth += 1
         if self._depth == 1:

@@ -51,8 +51,8 @@ def one_line(error: BaseException) -> str:
     """The error, with the last line outside any library that led to it."""
     ours = (str(Path(__file__).parents[2] / name) + "/" for name in ("core", "jobs"))
     libraries = (*ours, sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)
-    ]
+    # An error that comes from another process brings the frames that it passed there.
+    passed = [*traceback.extract_tb(error.__traceback__), *getattr(error, "remote_frames", ())]
+    frames = [f for f in passed if not f.filename.startswith(libraries)]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"

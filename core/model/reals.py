@@ -8,6 +8,16 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.errors import InputError
 
 _FLOAT = np.dtype(np.float64)
+_FAILED_BITS = np.uint64(0x7FF8_0000_FA11_ED00)
+# The objective of a simulator's call that failed. It is a NaN with bits of its own, so it is no value
+# to all who meet it, and can still be counted after it has been stored and replayed.
+FAILED_CALL = float(_FAILED_BITS.view(np.float64))
+
+
+def failed_calls(objectives: Array) -> int:
+    """The individuals whose objectives are `FAILED_CALL`."""
+    first = objectives if objectives.ndim == 1 else objectives[:, 0]
+    return int(np.count_nonzero(first.view(np.uint64) == _FAILED_BITS))
 
 
 def is_plain(values: Any) -> bool:

@@ -11,6 +11,7 @@ from orbitbench.core.model.constraints import EQUALITY_TOLERANCE, violation_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.model.problem import Evaluation, Problem, Slope
 from orbitbench.core.model.reals import as_reals
+from orbitbench.core.problems.own.simulator import Simulator
 
 JACOBIAN_COST = 3  # evaluations: about what automatic differentiation takes
 _IN_COLUMNS = "Give each a column, as numpy.column_stack does"
@@ -24,7 +25,7 @@ class BoxProblem(Problem):
         cost: Takes a population, a row for each individual. It returns their objectives, with a column
             for each if there are several, or a pair of objectives and constraints. Those have a column
             each, and are met at or under zero. Where it has no value, it returns NaN or a masked value;
-            an objective of −∞ counts as none too.
+            an objective of −∞ counts as none too. `simulator` makes a cost of a function of one vector.
         objectives: How many there are, up to ten.
         reference_objective: J*, the objective of a simple solution. With it, runs get γ scores.
         equalities: The first so many constraints must be zero.
@@ -38,6 +39,7 @@ class BoxProblem(Problem):
         noisy: The cost draws random numbers, so a run's result is scored on fresh evaluations.
     """
 
+    one_at_a_time = False  # a population takes as long as its vectors do one by one
     _jacobian: Callable[[Array], ArrayLike] | None = None
 
     def __init__(
@@ -82,6 +84,8 @@ class BoxProblem(Problem):
             self.best_known = _one_number(best_known, "best_known")
         if noisy:
             self.noisy = True
+        if isinstance(cost, Simulator):
+            self.one_at_a_time = True
 
     def _take_jacobian(self, jacobian: Any, price: Any) -> None:
         if not callable(jacobian):
@@ -105,7 +109,8 @@ class BoxProblem(Problem):
                 self.lower[k], self.upper[k] = low, high
 
     def evaluate(self, population: Array) -> Evaluation:
-        result = self._cost(self.rounded(as_reals(population, "a population's values")).copy())
+        cost, points = self._cost, self.rounded(as_reals(population, "a population's values"))
+        result = cost(points, self) if isinstance(cost, Simulator) else cost(points.copy())
         if isinstance(result, tuple) and len(result) != 2:
             raise ValueError(
                 f"the cost returns a tuple of {len(result)}, not a pair of objectives and "

@@ -30,6 +30,7 @@ from orbitbench.core.model.problem import MOST_OBJECTIVES, Problem, nan_as_inf
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.model.signatures import model_of, settings_of
 from orbitbench.core.problems.own.libraries import as_problem
+from orbitbench.core.problems.own.simulator import simulating
 from orbitbench.core.search.generators import (
     global_state,
     keeping_global_generators,
@@ -79,7 +80,7 @@ class FamilyFunction:
         arguments = {item.name: values.get(item.name, item.default) for item in self.columns}
         leading = [arguments.pop(p.name) for p in self.columns if p.kind is p.POSITIONAL_ONLY]
         options = self.options.of(settings).arguments()
-        with blamed_on_user(f"{self.name}()"):
+        with blamed_on_user(f"{self.name}()"), simulating():
             return as_problem(self.function(*leading, **arguments, **options))
 
 
