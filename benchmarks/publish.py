@@ -33,7 +33,7 @@ from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
 
 MOST_BYTES = 9_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
 LEGS = "front_leg_dv_kms", "front_leg_departure_s", "front_leg_arrival_s"  # as large as vectors
-LEFT_OUT = "x", "front_x", "host", *LEGS, *SNAPSHOT_COLUMNS
+LEFT_OUT = "x", "front_x", "host", "trace_seconds", *LEGS, *SNAPSHOT_COLUMNS
 
 
 def thinned_traces(results: Results) -> dict[str, pa.Array]:

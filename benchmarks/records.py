@@ -69,7 +69,7 @@ def append(kind: type[OnRecord], problem: ProblemEntry, instance: Row, *values: 
 def best_runs(store: Store) -> dict[str, dict[str, Any]]:
     """The best feasible run on each instance."""
     runs = store.read().runs.sort_by([("objective", "descending")])
-    runs = runs.drop_columns(["front", "trace_evaluations", "trace_objective"])
+    runs = runs.drop_columns(["front", "trace_evaluations", "trace_objective", "trace_seconds"])
     return {run["instance"]: run for run in runs.to_pylist() if run["feasible"]}
 
 

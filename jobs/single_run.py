@@ -93,18 +93,19 @@ def findings(
 ) -> dict[str, Any]:
     """The columns that say what a run found, and when."""
     seconds, cpu_seconds = supervisor.clocks
+    spent, stop = sum(tally.evaluations for tally in tallies), supervisor.stopped_at
     if tallies[-1].evaluations == 0:
         raise RuntimeError("the algorithm returned without evaluating anything")
     shown = thin(tallies[0].front.points, FRONT_POINTS)
     found = {
-        "evaluations": sum(tally.evaluations for tally in tallies),
+        "evaluations": spent,
         **dict(zip(("trace_evaluations", "trace_objective"), tallies[0].trace, strict=True)),
         # A run that caught up may have done so more slowly than it first went.
         "trace_seconds": np.minimum(np.maximum.accumulate(tallies[0].trace_seconds), seconds),
         "evaluation_seconds": min(sum(tally.evaluation_seconds for tally in tallies), seconds),
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
-        "stopped_at": supervisor.stopped_at,
+        "stopped_at": stop if stop is not None and stop <= spent else None,
         "front": tallies[0].front.points[shown],
     }
     if (vectors := tallies[0].front.x) is not None:

@@ -9,14 +9,14 @@ from orbitbench.campaign.analysis.targets import Targets
 _POINTS_A_DECADE = 10
 
 
-def hitting_times(results: Results, targets: Targets) -> np.ndarray:
-    """Evaluations at which each run first reached each target. Infinite where it never did."""
+def hitting_times(results: Results, targets: Targets, unit: str = "evaluations") -> np.ndarray:
+    """Evaluations, or seconds, at which each run first reached each target. Infinite where it never did."""
     goals = targets.goals(results)
     hits = np.empty(goals.shape)
-    traces = zip(
-        results.arrays("trace_evaluations"), results.arrays("trace_objective"), strict=True
-    )
+    traces = zip(results.arrays(f"trace_{unit}"), results.arrays("trace_objective"), strict=True)
     for row, (counts, values) in enumerate(traces):
+        if len(counts) != len(values):  # published without its times
+            counts = np.full(len(values), np.nan)
         hits[row] = np.append(counts, np.inf)[np.searchsorted(-values, -goals[row])]
     return hits
 
@@ -38,20 +38,24 @@ def ert_table(results: Results, targets: Targets, hits: np.ndarray) -> pd.DataFr
     """Evaluations spent until the target or the end, over the number of runs that reached it.
 
     A failed run is charged the whole budget, or as much as its algorithm spends if that is more.
+    Under a budget of seconds, the table has the same in seconds.
     """
     runs, values = results.runs, targets.values
     usual = runs.groupby(CELL)["evaluations"].transform("max").to_numpy(float)
     whole = np.fmax(usual, results.of_budget("evaluations"))
     spent = np.minimum(hits, np.where(runs["failed"], whole, runs["evaluations"])[:, np.newaxis])
     rows = results.runs[CELL].iloc[np.repeat(np.arange(len(hits)), len(values))]
-    rows = rows.assign(target=np.tile(values, len(hits)), spent=spent.ravel())
+    rows = rows.assign(target=np.tile(values, len(hits)), ert_evaluations=spent.ravel())
+    if (allowed := results.campaign.budget.seconds) is not None:
+        lasted = np.where(runs["failed"], allowed, runs["seconds"])[:, np.newaxis]
+        rows["ert_seconds"] = np.minimum(hitting_times(results, targets, "seconds"), lasted).ravel()
     counted = (targets.cover(results) & ~results.lacks("trace_objective")).to_numpy(bool)
     rows = rows.assign(hit=np.isfinite(hits).ravel())[np.repeat(counted, len(values))]
     groups = rows.groupby([*CELL, "target"], sort=False)
-    table = groups.agg(
-        runs=("hit", "size"), successes=("hit", "sum"), ert_evaluations=("spent", "sum")
-    )
-    table["ert_evaluations"] /= table["successes"]
+    table = groups.agg(runs=("hit", "size"), successes=("hit", "sum"))
+    for name in rows.filter(like="ert_"):
+        known = groups[name].count() == table["runs"]
+        table[name] = (groups[name].sum() / table["successes"]).where(known)
     return _with_measure(table.reset_index(), targets, "target")
 
 

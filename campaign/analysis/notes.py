@@ -46,12 +46,25 @@ def notes_on(
         )
         notes["evaluations"] = _fairness(tables["instances"], results)
         notes["ties"] = _settled_ties(tables["instances"], measure)
-    if results.runs["cpu"].nunique() > 1:
-        notes["hardware"] = (
+    notes["hardware"] = _hardware(results)
+    return {topic: note for topic, note in notes.items() if note}
+
+
+def _hardware(results: Results) -> str:
+    """A run that went on elsewhere names each type that it had."""
+    kinds = {kind for cpu in results.runs["cpu"].dropna().unique() for kind in cpu.split(" + ")}
+    if len(kinds) < 2:
+        return ""
+    if results.campaign.budget.seconds is None:
+        return (
             "The runs come from several CPU types, so their times do not compare, and a run "
             "repeats to the bit only on its own type."
         )
-    return {topic: note for topic, note in notes.items() if note}
+    return (
+        f"Warning: the budget is in seconds, and the runs come from several CPU types "
+        f"({listed(sorted(kinds), 3, '; ')}). Those on faster ones searched more, so neither results "
+        "nor times compare. Run the campaign on one type."
+    )
 
 
 def _partial(results: Results) -> str:
@@ -257,6 +270,11 @@ def _fairness(instances: pd.DataFrame, results: Results) -> str:
 
 
 def _evenness(spent: pd.DataFrame, results: Results) -> str:
+    if (seconds := results.campaign.budget.seconds) and results.runs["stopped_at"].notna().any():
+        return (
+            f"Runs ended after {seconds:g} s, whatever their evaluations. So the results depend on the "
+            "machine and its load."
+        )
     ratios = spent.div(spent.min(axis=1), axis=0).max()
     if ratios.count() < 2:
         return ""

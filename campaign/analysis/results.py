@@ -175,11 +175,17 @@ class Results:
         return self.shared & known & self._shared_by(self.runs["algorithm"].where(known))
 
     def of_budget(self, unit: Literal["evaluations", "generations"]) -> np.ndarray:
-        """What each run may spend, over all the steps of a chain."""
+        """What each run may spend, over all the steps of a chain.
+
+        Under a budget of seconds, its evaluations are the most that any run on its instance had time for.
+        """
         amounts = {}
         for name, case in self.cases.items():
             each = case.budget.population if unit == "generations" else 1
             amounts[name] = case.budget.most * case.shape.steps / each
+        if unit == "evaluations" and self.campaign.budget.seconds is not None:
+            most = self.whole.runs.groupby("instance")["evaluations"].max()
+            amounts |= most.dropna().to_dict()
         return np.array([amounts[name] for name in self.table["instance"].to_pylist()], float)
 
     @property

@@ -8,6 +8,7 @@ import os
 import shlex
 import sys
 import traceback
+from dataclasses import replace
 from pathlib import Path
 
 from orbitbench.campaign.commands.optimise import Found
@@ -46,12 +47,15 @@ def debug(
     """Do one run of a campaign, or of a stored campaign's folder, to the same bits. Nothing is stored.
 
     `algorithm` is a label, and may be left out if there is only one. `instance` is by default the
-    first. Runs count from 0. Whatever the user's code raises is passed on as it is.
+    first. Runs count from 0. Whatever the user's code raises is passed on as it is. A stored run
+    with a budget of seconds is repeated to its count of evaluations, however long that takes.
     """
     try:
         with keeping_global_generators():
             spec = _chosen(campaign, algorithm, instance, plain(run))
             say(f"Running {spec.key}")
+            if spec.budget.seconds is not None and spec.stopped_at is None:
+                say("Note: the clock ends this run. Only a stored one repeats, from its folder.")
             with isolated():
                 return Found.of(execute(spec))
     except InputError as error:
@@ -108,12 +112,19 @@ def _chosen(source: CampaignSource, label: str | None, name: str | None, run: in
                 f"Note: this is the stored code, without the edits to {listed(sorted({*edited}), 5)}. "
                 "To try those, debug the campaign instead of its folder."
             )
-    else:
-        loaded = load(source)
-        campaign, entry = loaded.campaign, _entry(loaded.campaign, label, run)
-        name = _instance(list(loaded.inputs), name)
-        (case,) = prepare(loaded._replace(inputs={name: loaded.inputs[name]}), {})
-    return RunSpec(campaign.seed, case, entry, run)
+        return _as_stored(store, RunSpec(campaign.seed, case, entry, run))
+    loaded = load(source)
+    entry, name = _entry(loaded.campaign, label, run), _instance(list(loaded.inputs), name)
+    (case,) = prepare(loaded._replace(inputs={name: loaded.inputs[name]}), {})
+    return RunSpec(loaded.campaign.seed, case, entry, run)
+
+
+def _as_stored(store: Store, spec: RunSpec) -> RunSpec:
+    """A run that ended before its time gets a count that it never reaches."""
+    if spec.budget.seconds is None or spec.key not in (contents := store.read(["stopped_at"])).keys:
+        return spec
+    (row,) = contents.runs.slice(contents.keys.index(spec.key), 1).to_pylist()
+    return replace(spec, stopped_at=row["stopped_at"] or row["evaluations"] + 1)
 
 
 def _is_folder(source: str | os.PathLike[str]) -> bool:

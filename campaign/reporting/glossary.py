@@ -141,6 +141,11 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
         "ERT is the evaluations that all runs spent, up to the target or their end, divided by the "
         "number that reached it.",
     ),
+    "ert_seconds": (
+        "time to target (s)",
+        "The time to target is the seconds that all runs spent, up to the target or their end, "
+        "divided by the number that reached it.",
+    ),
     "fraction": (
         "share reached",
         "The share is that of the (run, γ target) pairs reached within so many evaluations.",

@@ -180,8 +180,9 @@ def _running_times(ert: pd.DataFrame) -> pd.DataFrame:
     for row in ert.sort_values("target", ascending=False, kind="stable").itertuples():
         names = {"instance": row.instance, "algorithm": row.algorithm}
         cells = rows.setdefault((row.instance, row.algorithm), names)
+        timed = f" in {number(row.ert_seconds)} s" if "ert_seconds" in ert and row.successes else ""
         cells[f"gap ≤ {row.target:g}"] = (
-            f"{number(row.ert_evaluations)} ({row.successes}/{row.runs})"
+            f"{number(row.ert_evaluations)}{timed} ({row.successes}/{row.runs})"
         )
     return pd.DataFrame(rows.values())
 

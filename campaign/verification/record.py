@@ -32,6 +32,9 @@ def record_faults(spec: RunSpec, family: Family, problem: Problem, run: Row) -> 
         yield f"it has no {', '.join(missing)}"
         return
     allowance = allowance_of(spec, problem)
+    if run.get("stopped_at") is not None:
+        allowance = allowance._replace(least=1)
+        yield from _stop_faults(spec, problem, run)
     yield from evaluation_faults(allowance, problem, run)
     yield from _time_faults(run)
     yield from _front_faults(spec, family, run)
@@ -55,6 +58,21 @@ def _time_faults(run: Row) -> Iterator[str]:
             yield f"{name} is stored as {run[name]}"
     if run["evaluation_seconds"] > run["seconds"] + _CLOCK_ERROR:
         yield "its evaluation_seconds are more than its seconds"
+    if (times := run.get("trace_seconds")) is not None:
+        ends = [0.0, *(math.nan if time is None else time for time in times), run["seconds"]]
+        if len(times) != len(run["trace_evaluations"]):
+            yield "its trace_seconds are not one for each point of its trace"
+        elif not all(a <= b for a, b in itertools.pairwise(ends)):
+            yield "its trace_seconds do not rise, from 0 to at most its seconds"
+
+
+def _stop_faults(spec: RunSpec, problem: Problem, run: Row) -> Iterator[str]:
+    """A chain may try further steps once its time is up, each with one call."""
+    stop, allowed = run["stopped_at"], spec.budget.seconds
+    if allowed is None or run["seconds"] < allowed:
+        yield f"stopped_at is stored as {stop}, but it had not used up a budget of seconds"
+    if not (stop == run["evaluations"] or (problem.steps > 1 and 0 < stop < run["evaluations"])):
+        yield f"stopped_at is stored as {stop}, with {run['evaluations']} evaluations"
 
 
 def _trace_faults(run: Row, traced: bool, chained: bool) -> Iterator[str]:

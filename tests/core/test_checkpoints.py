@@ -10,7 +10,9 @@ from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.core.fast.clock import search_clock
+from orbitbench.core.model.kept_process import KeptProcess
 from orbitbench.core.model.problem import Budget
+from orbitbench.core.problems.own.simulator import simulating, simulator
 from orbitbench.core.search import journal
 from orbitbench.core.search.algorithm import Algorithm
 from orbitbench.core.search.checkpoint import Checkpoint, StartAgain
@@ -287,3 +289,21 @@ def test_a_slip_with_the_hook_shows_at_once(world, monkeypatch, use, words):
     monkeypatch.setitem(KNOWN, "slip", Algorithm(lambda problem, rng: use(problem)))
     with pytest.raises((RuntimeError, TypeError), match=words):
         attempt(world, plain, "slip", BUDGET)
+
+
+def test_a_simulator_goes_on_inside_a_population_with_its_failures_and_its_noise(
+    world, monkeypatch
+):
+    def function(x):
+        return 1 / int(x[0] < 1) * (x @ x + np.random.random()), [x[1]]
+
+    def make(world):
+        return box(simulator(function, on_error="inf"))
+
+    call = KeptProcess.call
+    monkeypatch.setattr(KeptProcess, "call", lambda *given: pay(world, 1) or call(*given))
+    with simulating():
+        whole = attempt(world, make, "pso", Budget(20, 2))
+        found, kills = interrupted(world, [12] * 9, make, "pso", Budget(20, 2), 2.0)
+    np.testing.assert_equal(found, whole)
+    assert kills == 3

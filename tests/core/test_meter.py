@@ -210,9 +210,8 @@ def test_a_gradient_beside_the_edge_of_the_model_is_flat_there():
 
 
 def test_the_time_inside_the_objective_adds_up(monkeypatch):
-    monkeypatch.setattr(
-        "orbitbench.core.search.meter.search_clock", iter([10.0, 12.0, 20.0, 23.0]).__next__
-    )
+    times = iter([0.0, 10.0, 12.0, 20.0, 23.0])
+    monkeypatch.setattr("orbitbench.core.search.supervisor.search_clock", times.__next__)
     assert after([1, 0], [2, 0]).evaluation_seconds == 5
 
 

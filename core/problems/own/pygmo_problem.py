@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.search.supervisor import one_of_many
 
 
 class PygmoProblem:
@@ -34,7 +35,7 @@ class PygmoProblem:
         if self._in_batches and len(population) > 1:
             values = self._problem.batch_fitness(population.ravel())
         else:
-            values = np.array(list(map(self._problem.fitness, population)))
+            values = np.array([one_of_many(self._problem.fitness, x) for x in population])
         values = values.reshape(len(population), self._shape[0])
         return values[:, : self._objectives], values[:, self._objectives :]
 

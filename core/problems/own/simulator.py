@@ -28,6 +28,7 @@ from orbitbench.core.search.generators import (
     keeping_global_generators,
     seed_global_generators,
 )
+from orbitbench.core.search.supervisor import one_of_many
 
 _PROBES = 10
 _SIGNAL_SECONDS = 0.2  # within which a signal to a whole job reaches all of its processes
@@ -125,7 +126,6 @@ class _Calls:
         self._name = getattr(simulator.function, "__name__", type(simulator.function).__name__)
         self._process: KeptProcess | None = None
         self._made, self._failures = 0, collections.Counter[str]()
-        self._failed_in_a_row = 0
         self._sizes: tuple[int, int] | None = None
         self._probed = False
 
@@ -145,20 +145,20 @@ class _Calls:
 
     def _probe(self, problem: Problem) -> None:
         """Algorithms rely on the number of constraints, which only a call with a value shows."""
-        self._probed, in_a_row = True, self._failed_in_a_row
+        self._probed = True
         with keeping_global_generators():
             for x in problem.sample(np.random.default_rng(0), _PROBES):
                 if isinstance(self._values(x, problem), _Values):
                     break
-        self._failed_in_a_row = in_a_row
 
     def _values(self, x: Array, problem: Problem | None) -> _Values | float:
         """One number stands for all where the call has no value."""
-        result = self._result(x)
+        result = one_of_many(self._result, x)
         if isinstance(result, float):
             return result
         if isinstance(result, str):
             raise ValueError(f"the simulator {self._name} {result}")
+        result = _Values(*result)
         if problem is not None and result.sizes[0] != problem.objectives:
             raise ValueError(
                 f"the simulator {self._name} returns {result.sizes[0]} objective(s), but its "
@@ -173,25 +173,24 @@ class _Calls:
         self._sizes = result.sizes
         return result
 
-    def _result(self, x: Array) -> _Values | float | str:
-        """The call's draws follow from the run's generators, which move on only if it makes any."""
-        state = repr((global_state(), x.tolist(), self._failed_in_a_row))
+    def _result(self, x: Array) -> list[Array] | float | str:
+        """The call's draws follow from the run's generators. Those move on if it makes any, or fails."""
+        state = repr((global_state(), x.tolist()))
         seed = int.from_bytes(hashlib.sha256(state.encode()).digest()[:7])
         self._made += 1
         try:
             (result, drew) = self._answer(x, seed)
         except Lost as lost:
-            return self._failed(str(lost), str(lost), x)
+            result, drew = self._failed(str(lost), str(lost), x), True
         except _Raised as raised:
             if self._simulator.on_error == "fail":
                 raised.error.add_note(f"The simulator was called at {x.tolist()}")
                 raise raised.error from None
             kind = f"raised {type(raised.error).__name__}"
-            return self._failed(kind, f"raised {one_line(raised.error)}", x)
-        self._failed_in_a_row = 0
+            result, drew = self._failed(kind, f"raised {one_line(raised.error)}", x), True
         if drew:
             seed_global_generators(seed // 2)
-        return result
+        return list(result) if isinstance(result, _Values) else result
 
     def _answer(
         self, x: Array, seed: int, again: bool = False
@@ -220,7 +219,6 @@ class _Calls:
         if kind not in self._failures:
             _warn(f"the simulator {self._name} {how}, at {_shown(x)}. Such a call counts as +∞.")
         self._failures[kind] += 1
-        self._failed_in_a_row += 1
         return FAILED_CALL
 
     def close(self) -> None:
