@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from orbitbench.core.algorithms.thrust_nlp.descent import FINE, ROUGH, Descent, descend
+from orbitbench.core.algorithms.thrust_nlp.descent import CLOSING, FINE, ROUGH, Descent, descend
 from orbitbench.core.algorithms.thrust_nlp.model import Model, flown, variables_of, vector_of
 from orbitbench.core.algorithms.thrust_nlp.moves import fresh, hopped
 from orbitbench.core.fast.jit import Array
@@ -20,7 +20,7 @@ __all__ = ["thrust_nlp"]
 _NEARLY_CLOSED = 1e-5  # a gap
 _SAME_BASIN = 2e-3  # results within this share of each other
 _SECOND_OPINION = Accuracy(20, 1e-15, 0)
-_MOST_DRIFT = 3e-7  # between the two integrations of a flight that is to count
+_MET = 5e-7  # a gap, in both integrations
 
 
 class Basin(NamedTuple):
@@ -40,7 +40,7 @@ def thrust_nlp(
     """Convex steps on the segments of a low-thrust flight, with hops between the best basins."""
     search = _Search(problem, basins)
     if saved := problem.resume():
-        search.kept, search.record = [Basin(*each) for each in saved["kept"]], saved["record"]
+        search.kept = [Basin(*each) for each in saved["kept"]]
     else:
         problem.evaluate(problem.start()[:1])  # so that the least budget has a result
     mission = search.mission
@@ -51,9 +51,9 @@ def thrust_nlp(
             x = fresh(mission, rng)
         # Halves that meet elsewhere lead to other basins. Gaps that stay open would not compare.
         elsewhere = rng.random() < 0.5 and bool(search.kept) and not search.kept[-1].open
-        cut = rng.uniform(0.15, 0.85) if elsewhere else 0.5
+        cut = rng.uniform(0.15, 0.85) if elsewhere else mission.cut
         search.start_from(x, 10.0 ** rng.uniform(-0.3, 3.0), int(cut * mission.segments))
-        problem.checkpoint(kept=[tuple(each) for each in search.kept], record=search.record)
+        problem.checkpoint(kept=[tuple(each) for each in search.kept])
 
 
 class _Search:
@@ -62,7 +62,6 @@ class _Search:
         self.mission: Mission = problem.structure
         self._model = Model.of(self.mission)
         self.kept: list[Basin] = []
-        self.record = math.inf  # the least cost that the problem has called feasible
 
     def start_from(self, x: Array, stiffness: float, forward: int) -> None:
         model = self._model._replace(course=self._model.course._replace(forward=forward))
@@ -72,30 +71,30 @@ class _Search:
         found = descend(model, y, stiffness, ROUGH, self._pay, ceiling)
         if found.cost == math.inf:
             return
-        if found.gap < _NEARLY_CLOSED and found.cost < (1.0 - 3 * ROUGH.precision) * self.record:
+        record = min((each.value for each in self.kept if not each.open), default=math.inf)
+        is_open = found.gap >= _NEARLY_CLOSED
+        if not is_open and found.cost < (1.0 - 3.0 * ROUGH.precision) * record:
             if forward == self.mission.forward:
                 self._submit(found)
             found = descend(self._model, found.y, 100.0, FINE, self._pay)
+            if found.gap > FINE.closed:
+                found = descend(self._model, found.y, 1e4, CLOSING, self._pay)
             if not self._submit(found):
-                found = found._replace(gap=max(found.gap, _NEARLY_CLOSED))
-        x, is_open = vector_of(self.mission, model, found.y), found.gap >= _NEARLY_CLOSED
-        basin = Basin(is_open, found.gap if is_open else found.cost, x)
-        self._keep(basin)
-        if self.kept[0] is basin and is_open:
+                return
+        x = vector_of(self.mission, model, found.y)
+        self._keep(basin := Basin(is_open, found.gap if is_open else found.cost, x))
+        if is_open and self.kept[0] is basin:
             self._problem.evaluate(x)
 
     def _submit(self, found: Descent) -> bool:
-        """Whether its halves meet, and not by grace of the error of integration, which grows."""
+        """Unless its halves fail to meet, or meet only by grace of the error of integration."""
         x = vector_of(self.mission, self._model, found.y)
-        again = flown(
-            self._model, _SECOND_OPINION, variables_of(self.mission, self._model, x), NO_LOG
-        )
+        y = variables_of(self.mission, self._model, x)
+        again = flown(self._model, _SECOND_OPINION, y, NO_LOG)
         self._pay(1, 0)
-        if not max(found.gap, math.hypot(*again.gap)) < ROUGH.closed + _MOST_DRIFT:
-            return False
-        if self._problem.evaluate_constrained(x)[1] == 0.0:
-            self.record = min(self.record, found.cost)
-        return again.cost < math.inf
+        if sound := again.cost < math.inf and max(found.gap, math.hypot(*again.gap)) < _MET:
+            self._problem.evaluate(x)
+        return sound
 
     def _keep(self, basin: Basin) -> None:
         """Of those that are alike, only the best."""

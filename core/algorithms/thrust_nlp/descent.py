@@ -28,7 +28,8 @@ class Effort(NamedTuple):
 
 
 ROUGH = Effort(1e-5, 0.02, 3e-7, 250)
-FINE = Effort(1e-8, 0.001, 1e-8, 400)
+FINE = Effort(1e-8, 0.001, 1e-8, 300)
+CLOSING = Effort(1e-2, 1.0, 1e-8, 50)
 
 
 class Descent(NamedTuple):

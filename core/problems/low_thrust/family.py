@@ -24,6 +24,7 @@ class LowThrust(Family):
     # The first two count through what `prepare` makes of them, so a default is like its value.
     incidental = "segments", "unit_directions", "epoch"
     unit = "start masses"
+    structure = Mission
     figures: ClassVar = {
         "final_mass_kg": float,
         "flight_time_s": float,

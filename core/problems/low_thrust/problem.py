@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.constraints import EQUALITY_TOLERANCE, violation_of
-from orbitbench.core.model.problem import Evaluation, Problem
+from orbitbench.core.model.problem import Evaluation, Problem, Slope
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.low_thrust import flight, transcription
 from orbitbench.core.problems.low_thrust.flight import DURATION, EXACT, Course
@@ -52,6 +52,12 @@ class LowThrustProblem(Problem):
             steps[:] = 0
         slopes = flight.derivatives(course, EXACT, log, steps, self.mission.segments)
         return transcription.jacobian(self._encoding, population[0], schedules[0], *slopes)
+
+    def slope(self, population: Array, smoothing: float) -> Slope:
+        result, gradient = self.evaluate(population), np.zeros(population.shape)
+        place, sign = (self.mission.time_index, 1.0) if self.mission.sails else (0, -1.0)
+        gradient[:, place] = sign
+        return Slope(result, result.objectives, gradient)
 
     def states(self, x: Array, per_segment: int) -> list[tuple[Array, Array]]:
         """Times, and rows of state and mass, along the forward half and along the backward half.
