@@ -41,7 +41,8 @@ def learn(rows: Array, step: Array, change: Array) -> None:
     for k in range(len(rows)):
         for j in range(len(step)):
             rows[k, j] *= _FADING
-        if (size := dot(rows[k], rows[k])) < least:
+        size = dot(rows[k], rows[k])
+        if size < least:
             least, weakest = size, k
     for j in range(len(step)):
         rows[weakest, j] = change[j] / math.sqrt(weight)
