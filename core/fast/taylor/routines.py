@@ -24,6 +24,9 @@ from orbitbench.core.fast.taylor.symbols import Symbol, parts_of, variables, wei
 LEFT, STEP = 0, 1  # after the constants: the time to go, and the last step. Either may be negative
 OUTPUTS = 8  # quantities whose derivatives are carried side by side
 
+# Inner sums that share a loop, by the lanes in a register. There are 16 registers of 4, or 32 of 8.
+_SUMS, _ADJOINT_SUMS = {4: 8, 8: 16}, {4: 5, 8: 20}
+
 _NUMBERS = DOUBLE.as_pointer()
 _ADVANCE = ir.FunctionType(ir.VoidType(), [_NUMBERS, INDEX, DOUBLE])
 _PULL_BACK = ir.FunctionType(ir.VoidType(), [_NUMBERS, INDEX, INDEX, _NUMBERS, _NUMBERS])
@@ -42,12 +45,15 @@ class System:
         return [*self.rates, *self.constants]
 
 
+def lanes_of(features: str) -> int:
+    return 8 if "+avx512f" in features.split(",") else 4
+
+
 def routines_of(system: Callable[[], System]) -> Callable[[], tuple[int, int, int]]:
     """For a kernel to call: the lanes of a block, and the addresses for `advance` and `pull_back`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
-        lanes, registers = (8, 32) if wide else (4, 16)
+        lanes = lanes_of(context.codegen().magic_tuple()[2])
         values = [INDEX(lanes)]
         for kind, write in (_ADVANCE, _write_advance), (_PULL_BACK, _write_pull_back):
             name = f"{builder.function.name}{write.__name__}"
@@ -55,7 +61,7 @@ def routines_of(system: Callable[[], System]) -> Callable[[], tuple[int, int, in
             widen(body)
             body.branch(first := body.append_basic_block())  # the entry is for stack space
             body.position_at_end(first)
-            write(body, system(), lanes, registers)
+            write(body, system(), lanes)
             body.ret_void()
             values.append(builder.ptrtoint(body.function, INDEX))
         return context.make_tuple(builder, signature.return_type, values)
@@ -63,10 +69,10 @@ def routines_of(system: Callable[[], System]) -> Callable[[], tuple[int, int, in
     return intrinsic(lambda typing_context: (types.UniTuple(types.int64, 3)(), emit))
 
 
-def _write_advance(builder: Any, system: System, lanes: int, registers: int) -> None:
+def _write_advance(builder: Any, system: System, lanes: int) -> None:
     address, order, tolerance = builder.function.args
     block, clock = Memory(builder, address, lanes), len(system.rows)
-    series = Series(builder, lanes, registers // 2, system.rates)
+    series = Series(builder, lanes, _SUMS[lanes], system.rates)
     series.expand({name: block[row] for row, name in enumerate(system.rows)}, order)
     left = block[clock + LEFT]
     step = abs(left)
@@ -82,7 +88,7 @@ def _write_advance(builder: Any, system: System, lanes: int, registers: int) -> 
     block[clock + STEP] = step + sum(ends[1:], ends[0]) * 0.0
 
 
-def _write_pull_back(builder: Any, system: System, lanes: int, registers: int) -> None:
+def _write_pull_back(builder: Any, system: System, lanes: int) -> None:
     """The adjoint equations λ′ = −(∂f/∂x)ᵀ λ are expanded as any others, with a lane for each output."""
     address, order, count, adjoint_address, shares_address = builder.function.args
     block, adjoints = Memory(builder, address, lanes), Memory(builder, adjoint_address, OUTPUTS)
@@ -91,13 +97,10 @@ def _write_pull_back(builder: Any, system: System, lanes: int, registers: int) -
     weights = names[: len(rates)]
     gradient = weighted_gradient(rates, weights, inputs)
     known = _known_operands(gradient, weights)
-    forward = Series(builder, lanes, registers // 2, system.rates, known)
+    forward = Series(builder, lanes, _SUMS[lanes], system.rates, known)
     forward.expand({name: block[row] for row, name in enumerate(system.rows)}, order)
-    adjoint_rates = dict(zip(names, gradient, strict=True))
-    for name in names:
-        adjoint_rates[name] = -adjoint_rates[name]
-    sums = registers * lanes // OUTPUTS * 5 // 8
-    backward = Series(builder, OUTPUTS, sums, adjoint_rates, known=known)
+    adjoint_rates = {name: -slope for name, slope in zip(names, gradient, strict=True)}
+    backward = Series(builder, OUTPUTS, _ADJOINT_SUMS[lanes], adjoint_rates, known=known)
     with cgutils.for_range(builder, count) as loop:
         terms = forward.lane(loop.index, OUTPUTS)
         shares = Memory(builder, shares_address, OUTPUTS)
