@@ -17,6 +17,9 @@ _UNITS = {
     "kg": "kg kilogram kilograms",
     "s": "s sec second seconds",
     "days": "d day days",
+    "n": "n newton newtons",
+    "mms2": "mms2 mm_s2 mm_s_2 mms_2",
+    "km3s2": "km3s2 km3_s2 km_3_s_2 km3_s_2",
 }
 _SPELLINGS = {word for words in _UNITS.values() for word in words.split()} | set(
     "au cm ft g h hr hours kn lb lbs mi min mm mn n nmi t tonnes w kw yr years percent".split()  # noqa: SIM905

@@ -1,5 +1,6 @@
 """One solution as a picture: the flight from above and from the side, and its family's curves."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -24,13 +25,16 @@ _OTHER_ORBIT = {"color": "#BBBBBB", "linestyle": ":"}
 def draw(sketch: Sketch | None, *more: Sequence[Painter]) -> Figure:
     """Each of `more` is a further row of panels."""
     curves = [functools.partial(_draw_panel, panel) for panel in (sketch.panels if sketch else ())]
+    near = sketch and _without_distant_bodies(sketch)
+    if sketch and near is not sketch:
+        curves.insert(0, functools.partial(_draw_overview, sketch))
     rows = [row for k in range(0, len(curves), 3) if (row := curves[k : k + 3])]
     painters: list[Sequence[Painter]] = [*rows, *(further := [row for row in more if row])]
     heights = [4.4] * bool(sketch) + [2.1] * len(rows) + [2.8] * len(further)
     figure = canvas.new_figure(sum(heights))
     grid = figure.add_gridspec(len(heights), 6, height_ratios=heights)
-    if sketch:
-        _draw_flight(figure, grid, sketch)
+    if near:
+        _draw_flight(figure, grid, near)
     for level, row_painters in enumerate(painters, bool(sketch)):
         width = 6 // len(row_painters)
         for place, paint in enumerate(row_painters):
@@ -38,6 +42,33 @@ def draw(sketch: Sketch | None, *more: Sequence[Painter]) -> Figure:
     if sketch and sketch.warnings:
         canvas.add_footnote(figure, " ".join(sketch.warnings))
     return figure
+
+
+def _without_distant_bodies(sketch: Sketch) -> Sketch:
+    """Of several, those that would shrink the flight to a speck. The same sketch if there is none."""
+    if len(sketch.bodies) < 2:
+        return sketch
+    points = np.concatenate([*sketch.orbits.values(), *sketch.paths])
+    points = points[np.isfinite(points).all(axis=1)]
+    if len(points) == 0:
+        return sketch
+    reach = 0.5 * np.ptp(points, axis=0).max()
+    distant = [at for at, _ in sketch.bodies if np.linalg.norm(points - at, axis=1).min() > reach]
+    if not distant:
+        return sketch
+    return dataclasses.replace(
+        sketch,
+        bodies=[body for body in sketch.bodies if body[0] not in distant],
+        places=[place for place in sketch.places if place[0] not in distant],
+    )
+
+
+def _draw_overview(sketch: Sketch, axes: Any) -> None:
+    view = next(iter((sketch.views or _views_of(sketch)).values())) / sketch.unit[1]
+    _draw_view(axes, dataclasses.replace(sketch, thrusting=(), throttles=()), view)
+    bodies = [at for at, _ in sketch.bodies]
+    _draw_places(axes, [(view @ at, text) for at, text in sketch.places if at in bodies])
+    axes.set(title="with both bodies", xlabel=sketch.unit[0])
 
 
 def _views_of(sketch: Sketch) -> dict[str, Array]:

@@ -4,7 +4,7 @@ It shares no formula with the problem. Every flight is Cartesian, that of `mee` 
 are worked out only where the two halves meet.
 """
 
-import itertools
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -28,7 +28,8 @@ _MET = 1e-6  # a constraint within this
 _AGREED = 1e-9  # of a value, or of 1 if that is more
 _FINE, _COARSE = 2e-14, 1e-12  # tolerances. The flights' difference shows how errors are magnified
 _MARGIN = 10.0  # times that difference, for the errors of both sides
-_MOST_STEPS = 400_000  # of a flight
+_STEPS, _STEPS_A_TIME = 200_000, 60  # the most of one half: so many, and more for each unit of time
+_STEPS_IF_FAILED = 15_000  # where the problem gave up
 
 
 class _Flown(NamedTuple):
@@ -81,8 +82,10 @@ class Judge:
         faults = list(self._bound_faults(mass, figures["flight_time_s"]))
         claimed = problem.evaluate(x[np.newaxis])
         violation = float(claimed.violation[0])
+        most = _STEPS_IF_FAILED if violation >= FAILED else _STEPS + int(_STEPS_A_TIME * time)
+        fly = functools.partial(self._fly, mass, controls, durations, most)
         try:
-            flown = self._fly(mass, controls, durations, _FINE)
+            flown = fly(_FINE)
         except _FlightError:
             return Reflight(objective, False, figures, faults)
         lengths = [] if self.kind == "ss" else np.square(controls[:, 1:]).sum(axis=1) - 1.0
@@ -99,7 +102,7 @@ class Judge:
         apart, allowed = np.abs(ours - theirs), _AGREED * np.maximum(np.abs(ours), 1.0)
         if not (apart <= allowed).all():
             try:
-                rough = np.concatenate(self._fly(mass, controls, durations, _COARSE))
+                rough = np.concatenate(fly(_COARSE))
             except _FlightError:
                 return Reflight(objective, None, figures, faults)
             allowed += _MARGIN * np.abs(rough - ours).max()
@@ -132,13 +135,17 @@ class Judge:
         if mass < self.transfer.least_mass:
             yield "its final mass is under its instance's least"
 
-    def _fly(self, mass: float, controls: Array, durations: Array, tolerance: float) -> _Flown:
+    def _fly(
+        self, mass: float, controls: Array, durations: Array, most: int, tolerance: float
+    ) -> _Flown:
         legs = list(zip(controls.tolist(), durations.tolist(), strict=True))
         backwards = [(control, -time) for control, time in reversed(legs[self.ahead :])]
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             try:
-                one, near = self._half(self.transfer.start, 1.0, legs[: self.ahead], tolerance)
-                other, nearer = self._half(self.transfer.end, mass, backwards, tolerance)
+                one, near = self._half(
+                    self.transfer.start, 1.0, legs[: self.ahead], most, tolerance
+                )
+                other, nearer = self._half(self.transfer.end, mass, backwards, most, tolerance)
             except (ZeroDivisionError, OverflowError):
                 raise _FlightError from None
         if not np.isfinite([*one, *other, *near, *nearer]).all():
@@ -146,7 +153,7 @@ class Judge:
         return _Flown((one - other)[: 6 if self.kind == "ss" else 7], np.minimum(near, nearer))
 
     def _half(
-        self, end: tuple[float, ...], mass: float, legs: list[Any], tolerance: float
+        self, end: tuple[float, ...], mass: float, legs: list[Any], most: int, tolerance: float
     ) -> tuple[Array, Array]:
         """The state where it meets the other, and its least distance from each body."""
         state = np.append(self._cartesian(end), mass)
@@ -155,7 +162,7 @@ class Judge:
             rates = self._rates(control)
             if state[6] + time * rates(0.0, state)[6] <= 0.0:
                 raise _FlightError
-            times, states = _steps(rates, state, time, tolerance, _MOST_STEPS - len(visited))
+            times, states = _steps(rates, state, time, tolerance, most - len(visited))
             closest = np.minimum(
                 closest, [_closest(rates, times, states, b[1]) for b in self.bodies]
             )
@@ -233,19 +240,17 @@ def _closest(rates: Rates, times: Array, states: Array, place: float) -> float:
     distances = np.linalg.norm(states[:, :3] - body, axis=1)
     climbs = ((states[:, :3] - body) * states[:, 3:6]).sum(axis=1) * np.sign(times[-1])
     least = float(distances.min())
-    for k, following in itertools.pairwise(range(len(times))):
-        if climbs[k] < 0.0 < climbs[following]:
-            step = times[following] - times[k]
 
-            def distance(share: float, start: Array = states[k], step: float = step) -> float:
-                # In shares of the step, which may be shorter than `integrate` takes seriously.
-                end = integrate(lambda t, y: np.multiply(step, rates(t, y)), start, 0.0, share)
-                return math.dist(end[:3], body)
+    def distance(share: float, start: Array, step: float) -> float:
+        """In shares of the step, which may be shorter than any time that `integrate` resolves."""
+        end = integrate(lambda t, y: np.multiply(step, rates(t, y)), start, 0.0, share)
+        return math.dist(end[:3], body)
 
-            reach = np.linalg.norm(states[k, :3] - states[following, :3])
-            if distances[k] - reach < least:
-                found = scipy.optimize.minimize_scalar(distance, bounds=(0.0, 1.0))
-                least = min(least, found.fun)
+    for k in np.flatnonzero((climbs[:-1] < 0.0) & (climbs[1:] > 0.0)):
+        if distances[k] - math.dist(states[k, :3], states[k + 1, :3]) < least:
+            within = states[k], times[k + 1] - times[k]
+            found = scipy.optimize.minimize_scalar(distance, bounds=(0.0, 1.0), args=within)
+            least = min(least, found.fun)
     return least
 
 

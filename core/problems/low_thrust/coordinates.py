@@ -26,7 +26,8 @@ def equinoctial(mu: float, state: Sequence[float]) -> tuple[float, ...]:
         raise ValueError("equinoctial elements fail at an inclination of 180°: use twobody")
     apse, tilt = raan + argp, math.tan(0.5 * i)
     shape = e * math.cos(apse), e * math.sin(apse)
-    return p, *shape, tilt * math.cos(raan), tilt * math.sin(raan), (apse + anomaly) % math.tau
+    plane = tilt * math.cos(raan), tilt * math.sin(raan)
+    return p, *shape, *plane, float(apse + anomaly) % math.tau
 
 
 def cartesian(elements: Array) -> Array:

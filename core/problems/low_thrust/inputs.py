@@ -25,6 +25,7 @@ _EQUINOCTIAL = "p{}_km", "f{}", "g{}", "h{}", "k{}", "l{}_deg"
 _ALWAYS = "segments", "epoch", "tops"
 _FASTEST_EXHAUST = 1000.0  # km/s
 _FASTEST_CRAFT = 30.0  # times the speed of a circular orbit
+_SAME_ANGLE = 1e-9  # rounding must not add a revolution
 _MOST_REVOLUTIONS = 10_000
 
 
@@ -167,8 +168,8 @@ def _elements_between(
     mu: float, start: tuple[float, ...], end: tuple[float, ...], revolutions: int
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     first, last = equinoctial(mu, start), equinoctial(mu, end)
-    sweep = (last[5] - first[5]) % math.tau + math.tau * revolutions
-    return first, (*last[:5], first[5] + sweep)
+    angle = (last[5] - first[5] + _SAME_ANGLE) % math.tau - _SAME_ANGLE
+    return first, (*last[:5], first[5] + angle + math.tau * revolutions)
 
 
 def _flight_time(row: _Reading) -> tuple[float, float]:
