@@ -54,7 +54,7 @@ class Solution:
     two_impulse: Totals
     split: Totals
     _course: Course = field(repr=False)
-    _trajectory: Trajectory = field(repr=False)
+    _trajectory: Trajectory = field(repr=False, compare=False)
 
     def __repr__(self) -> str:
         return (

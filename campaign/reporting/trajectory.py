@@ -142,7 +142,9 @@ def _axes_of(orbit: Array) -> tuple[Array, Array, Array]:
 
 def _draw_view(axes: Any, sketch: Sketch, view: Array) -> None:
     for place, radius in sketch.bodies:
-        axes.add_patch(Circle(view @ place, radius / sketch.unit[1], color="#dde6ee", zorder=0))
+        axes.add_patch(
+            Circle(tuple(view @ place), radius / sketch.unit[1], color="#dde6ee", zorder=0)
+        )
     for path in sketch.paths:
         axes.plot(*view @ path.T, color=_FLIGHT, linewidth=1.0 if len(path) < 3000 else 0.4)
     looks = itertools.chain(_ORBIT_LOOKS, itertools.repeat(_OTHER_ORBIT))

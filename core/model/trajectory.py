@@ -4,7 +4,6 @@ import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ class Frame(NamedTuple):
     axes: str | None
     mu: float  # km³/s², as the model has it
     note: str = ""  # what a reader must know beyond those names
-    constants: Mapping[str, float] = MappingProxyType({})  # any others that define it
+    constants: tuple[tuple[str, float], ...] = ()  # any others that define it, by name
 
 
 ABOUT_EARTH = Frame("EARTH", EQUATOR, MU_EARTH, "The orbits' elements are taken to be in EME2000.")
@@ -87,7 +86,7 @@ class Trajectory:
             "frame": self.frame.axes,
             "frame_note": self.frame.note,
             "mu_km3s2": self.frame.mu,
-            **self.frame.constants,
+            **dict(self.frame.constants),
             "epoch": epoch and epoch.after(0.0),
             "time_system": epoch and epoch.system,
             "events": events,

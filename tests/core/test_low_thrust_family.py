@@ -135,7 +135,7 @@ def test_cartesian_ends_of_an_equinoctial_transfer_come_back_as_they_were_given(
         ({"revolutions": 2}, "no use for revolutions"),
         ({"tops": "mee_P0"}, "one of TOPS has no use for"),
         ({"tops": "mee_P9"}, "is none of twobody_P0"),
-        ({"centre": "Vesta"}, "mu_km3s2 is missing"),
+        ({"centre": "Vesta"}, "mu_km3s2 is missing.*VESTA"),
         ({"mu_km3s2": 3.986e14}, "that of EARTH is"),
         ({"x0_km": 500.0}, "not altitudes"),
         ({"vy0_kms": 4460.0}, "velocities in km/s"),
@@ -201,8 +201,8 @@ def test_a_closest_approach_is_a_perigee_between_any_samples():
     own = {key: value for key, value in OWN["spiral"].items() if not key.endswith(("_km", "_kms"))}
     own |= {"revolutions": None, "l0_deg": 100.0, "lf_deg": 820.0, "flight_time_days": 0.3}
     own |= {"p0_km": p, "pf_km": p, "f0": e, "ff": e} | dict.fromkeys(
-        "g0 h0 k0 gf hf kf".split(), 0
-    )  # noqa: SIM905
+        ["g0", "h0", "k0", "gf", "hf", "kf"], 0
+    )
     built = problem("low-thrust", own, segments=3)
     figures = built.figures(np.where(built.lower < 0, 0, built.lower))
     assert figures["closest_km"] == pytest.approx(p / (1 + e), rel=1e-10)

@@ -81,5 +81,5 @@ class LowThrust(Family):
 
     def _judge(self, instance: Row) -> check.Judge:
         inputs = TransferInputs.of(instance)
-        settings = dict(self) | {"segments": inputs.segments or self.segments}
-        return check.Judge(inputs.transfer(), **settings)
+        settings = self.time_encoding, self.cut, self.unit_directions
+        return check.Judge(inputs.transfer(), inputs.segments or self.segments, *settings)

@@ -154,6 +154,7 @@ def _body(row: _Reading, column: str, prefix: str) -> tuple[Body, float]:
     if (mu := row.get(f"{prefix}mu_km3s2", usual)) is None:
         raise ValueError(
             f"{prefix}mu_km3s2 is missing: give it, or a {column} among {', '.join(KNOWN_BODIES)}"
+            + f", which {name!r} is not" * bool(name)
         )
     if usual is not None and not 0.9 < mu / usual < 1.1:
         raise ValueError(f"{prefix}mu_km3s2 = {mu:g}, but that of {name} is {usual:g} km³/s²")

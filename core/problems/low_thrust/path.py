@@ -73,7 +73,7 @@ class Path:
 
     def sampled(self, segment: int, step: float) -> tuple[Array, Array]:
         """Times and states through a segment, closer where it moves fast."""
-        times = np.linspace(*self.times[segment : segment + 2], 2 * self._pieces + 1)
+        times = np.linspace(self.times[segment], self.times[segment + 1], 2 * self._pieces + 1)
         return refined(lambda at: self.states(segment, at), times, self._pace, step, _TICK)
 
     def _pace(self, states: Array) -> Array:
@@ -112,7 +112,6 @@ class Path:
 
     def coast(self, state: tuple[float, ...], duration: float, step: float) -> Array:
         """Positions along the orbit through a state, with no thrust."""
-        forces = {"max_thrust": 0.0, "sail_acceleration": 0.0}
-        mission = replace(self.mission, start=state, flight_time=(duration, duration), **forces)
-        problem = LowThrustProblem(replace(mission, segments=1, cut=1.0))
+        idle = replace(self.mission, max_thrust=0.0, sail_acceleration=0.0, segments=1, cut=1.0)
+        problem = LowThrustProblem(replace(idle, start=state, flight_time=(duration, duration)))
         return Path(problem, problem.upper).sampled(0, step)[1][:, :3]

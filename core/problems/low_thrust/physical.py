@@ -83,7 +83,7 @@ class PhysicalProblem(LowThrustProblem):
             transfer.axes,
             mu,
             "x points to the secondary, and z along its angular momentum. μ is that of both bodies.",
-            {"mass_ratio": transfer.mass_ratio, "distance_km": km},
+            (("mass_ratio", transfer.mass_ratio), ("distance_km", km)),
         )
 
     def _events(self, path: Path, x: Array) -> list[Event]:
