@@ -45,7 +45,7 @@ def notes_on(
             results, tables["ranks"], tables["pairwise"], control
         )
         notes["evaluations"] = _fairness(tables["instances"], results)
-        notes["ties"] = _settled_ties(tables["instances"], measure)
+        notes["ties"] = _settled_ties(tables["instances"], measure, results)
     notes["hardware"] = _hardware(results)
     return {topic: note for topic, note in notes.items() if note}
 
@@ -245,7 +245,11 @@ def _numbers(values: list[float]) -> str:
     return ", ".join(f"{value:g}" for value in values)
 
 
-def _settled_ties(instances: pd.DataFrame, measure: Measure) -> str:
+def _has_constant_objectives(results: Results) -> bool:
+    return any(case.goal.constant for case in results.cases.values())
+
+
+def _settled_ties(instances: pd.DataFrame, measure: Measure, results: Results) -> str:
     means, ranks = (comparable(instances, column) for column in (measure.mean, "rank"))
     count = (ranks.nunique(axis=1) > means.nunique(axis=1)).sum()
     if count == 0:
@@ -253,6 +257,8 @@ def _settled_ties(instances: pd.DataFrame, measure: Measure) -> str:
     return (
         f"On {count} instance(s), algorithms with the same mean {measure.title} are ranked by their "
         "failures, then their feasibility, then how far they fell short."
+    ) + _has_constant_objectives(results) * (
+        " Where the objective is constant, feasible runs are ranked by the evaluations that they took."
     )
 
 
@@ -282,7 +288,7 @@ def _evenness(spent: pd.DataFrame, results: Results) -> str:
         return "The algorithms had equal evaluations, to within 1%."
     if stops_at_gap(results):
         return "The algorithms did not have equal evaluations, since a run may stop at its gap."
-    if results.goal.target is not None:
+    if results.goal.target is not None or _has_constant_objectives(results):
         return "The algorithms did not have equal evaluations, since a run may stop at its success."
     remedy = "budget.evaluations caps them all alike."
     if results.campaign.budget.evaluations is not None:

@@ -41,7 +41,8 @@ def evaluation_faults(allowance: Allowance, problem: Problem, run: Row) -> Itera
     steps = _steps_tried(problem, run)
     stopped = 0
     if problem.stops_at_target and problem.target is not None and problem.objectives == 1:
-        stopped = steps - (not run["objective"] < problem.target)
+        reached = run["objective"] < problem.target and (run["feasible"] or problem.penalised)
+        stopped = steps - (not reached)
     least, most = stopped + (steps - stopped) * allowance.least, steps * allowance.most
     if not least <= run["evaluations"] <= most:
         span = most if least == most else f"{least} to {most}"

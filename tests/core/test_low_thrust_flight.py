@@ -116,8 +116,27 @@ def circling_without_end():
     return ours, coast(ours)
 
 
+def braking_until_the_orbit_reverses():
+    """The elements are singular at p = 0, though a series of √p is not."""
+    ours = altered("mee_P1", max_thrust=2.0, exhaust_speed=1e3, flight_time=(2.0, 2.0))
+    return ours, np.array([1.0, *[1.0, 0.0, -1.0, 0.0] * 10, 2.0])
+
+
+def sailing_until_the_orbit_reverses():
+    ours = altered("ss_P0", sail_acceleration=3.0, start=(1.0, 0, 0, 0, 0.1, 0))
+    return ours, np.array([*[-0.6, np.pi / 2] * 10, 7.8])
+
+
 @pytest.mark.parametrize(
-    "case", [burning_all, falling_into_the_sun, starting_in_the_moon, circling_without_end]
+    "case",
+    [
+        burning_all,
+        falling_into_the_sun,
+        starting_in_the_moon,
+        circling_without_end,
+        braking_until_the_orbit_reverses,
+        sailing_until_the_orbit_reverses,
+    ],
 )
 def test_a_flight_that_cannot_be_flown_gets_the_penalty_and_no_slope(case):
     ours, x = case()

@@ -22,6 +22,7 @@ from orbitbench.core.fast.taylor.series import Series
 from orbitbench.core.fast.taylor.symbols import Symbol, parts_of, variables, weighted_gradient
 
 LEFT, STEP = 0, 1  # after the constants: the time to go, and the last step. Either may be negative
+LEAST_BASE = 1e-10  # of a power. Under it, a solution has met a singularity
 OUTPUTS = 8  # quantities whose derivatives are carried side by side
 
 # Inner sums that share a loop, by the lanes in a register. There are 16 registers of 4, or 32 of 8.
@@ -72,7 +73,9 @@ def routines_of(system: Callable[[], System]) -> Callable[[], tuple[int, int, in
 def _write_advance(builder: Any, system: System, lanes: int) -> None:
     address, order, tolerance = builder.function.args
     block, clock = Memory(builder, address, lanes), len(system.rows)
-    series = Series(builder, lanes, _SUMS[lanes], system.rates)
+    bases = [p.operands[0] for p in parts_of(system.rates.values()) if p.operation == "power"]
+    bases = list(dict.fromkeys(bases))
+    series = Series(builder, lanes, _SUMS[lanes], system.rates, bases)
     series.expand({name: block[row] for row, name in enumerate(system.rows)}, order)
     left = block[clock + LEFT]
     step = abs(left)
@@ -80,12 +83,15 @@ def _write_advance(builder: Any, system: System, lanes: int) -> None:
         largest = functools.reduce(Pack.larger, (abs(series.term(v, k)) for v in system.rates))
         reach = largest * series.number(tolerance).inverse()
         step = step.smaller(reach.rough_root(-series.number(k)))
+    for base in bases:  # a root's series would pass through its zero as if nothing had happened
+        step = step.smaller(series.value(base) * abs(series.term(base, 1)).inverse())
+    room = functools.reduce(Pack.smaller, map(series.value, bases), series.number(1.0))
     step = step.with_sign_of(left)
     ends = series.at(step, order)
     for row, end in enumerate(ends):
         block[row] = end
     block[clock + LEFT] = left - step
-    block[clock + STEP] = step + sum(ends[1:], ends[0]) * 0.0
+    block[clock + STEP] = step + sum(ends, (room - LEAST_BASE).power(0.5)) * 0.0
 
 
 def _write_pull_back(builder: Any, system: System, lanes: int) -> None:
@@ -147,7 +153,7 @@ def advance(typing_context: Any, routine: Any, block: Any, order: Any, tolerance
     """`advance(routine, block, order, tolerance)`: a step in each lane, and no further than `LEFT`.
 
     The step is as long as leaves the last two terms within the tolerance. It is NaN where a
-    variable is no longer finite.
+    variable is no longer finite, or the base of a power was under `LEAST_BASE`.
     """
     return types.none(types.int64, block, types.int64, types.float64), _calling(_ADVANCE)
 

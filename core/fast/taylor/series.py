@@ -73,8 +73,10 @@ class Series:
         self._builder, self._width, self._sums = builder, width, sums
         self._rates, self._known = rates, set(known)
         parts = parts_of([*rates, *rates.values(), *also], self._known.__contains__)
-        self._parts = parts
-        own = [part for part in parts if part not in self._known]
+        angles = [p.operands[0] for p in parts if p.operation in ("sin", "cos") and p not in known]
+        parts += [wave(angle) for angle in angles for wave in (sin, cos)]  # each needs the other
+        self._parts = list(dict.fromkeys(parts))
+        own = [part for part in self._parts if part not in self._known]
         self._inner = {part: inner for part in own if (inner := _inner_sum(part))}
         kept = [*rates, *also, *(early for part in own for early in _looked_back_on(part))]
         kept = [part for part in dict.fromkeys(kept) if part not in self._known]

@@ -24,7 +24,7 @@ class LowThrustProblem(Problem):
 
     tolerance = EQUALITY_TOLERANCE
     exact_jacobian = True
-    gradient_cost = 8  # what a Jacobian takes, in the time of evaluations in a population
+    gradient_cost = 12  # about what a Jacobian takes, in the time of evaluations in a population
 
     def __init__(self, mission: Mission) -> None:
         self.mission = self.structure = mission

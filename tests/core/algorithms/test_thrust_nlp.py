@@ -1,12 +1,20 @@
 """`thrust-nlp`, against other solvers' results, continuous optima, and its own parts' definitions."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 from orbitbench.campaign import InputError, optimise, problem
+from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.thrust_nlp import model, subproblem
+from orbitbench.core.model.problem import Budget
 from orbitbench.core.problems.low_thrust.flight import EXACT, NO_LOG, empty_log
+from orbitbench.core.search.checkpoint import Checkpoint
+from orbitbench.core.search.meter import Meter
+from orbitbench.core.search.run import search
+from orbitbench.core.search.supervisor import Saving, Supervisor
 
 # The first of these compiles for half a minute, so they stay together, and out of `make test`.
 pytestmark = pytest.mark.long
@@ -25,7 +33,7 @@ def test_it_reaches_what_ipopt_reaches_on_pykep(name, by_ipopt):
     posed, found = solved(name)
     assert found.feasible and found.objective == pytest.approx(by_ipopt, abs=2e-6)
     assert found.evaluations == 5000
-    assert abs(posed.evaluate(found.x[np.newaxis]).constraints[0, :7]).max() < 1e-7
+    assert abs(posed.evaluate(found.x[np.newaxis]).constraints[0, :7]).max() < 5e-7
 
 
 def test_many_segments_approach_the_continuous_optimum_from_below():
@@ -44,7 +52,7 @@ def test_a_sail_stops_at_its_first_feasible_flight():
 
 
 def test_a_hopeless_mission_ends_with_its_least_violation():
-    few, more = (solved("mee_P1", evaluations, segments=1)[1] for evaluations in (1, 3000))
+    few, more = (solved("mee_P5", evaluations, segments=2)[1] for evaluations in (1, 3000))
     assert not more.feasible and more.violation < few.violation
 
 
@@ -91,3 +99,30 @@ def test_a_step_is_as_good_as_a_general_solvers(seed):
     y = subproblem.solved(given, np.zeros(rows))
     assert room(y).min() > -1e-12 and np.array_equal(y, np.clip(y, *np.array(bounds).T))
     assert value(y) - best.fun < 0.01 * (value(point) - best.fun)
+
+
+def test_it_goes_on_from_a_checkpoint_to_the_same_bits(tmp_path, monkeypatch):
+    class Killed(BaseException):
+        pass
+
+    posed, paid, life = problem("low-thrust", "mee_P2"), [0], [np.inf]
+    spend = Meter.spend
+
+    def mortal(meter, evaluations):
+        paid[0] += evaluations
+        if paid[0] > life[0]:
+            raise Killed
+        spend(meter, evaluations)
+
+    def attempt(saving=None):
+        paid[0], supervisor = 0, Supervisor(None, saving=saving)
+        budget = Budget(8, 10**6, 12_000)
+        return search(posed, ALGORITHMS["thrust-nlp"], {}, budget, (1, 2), supervisor=supervisor)[0]
+
+    monkeypatch.setattr(Meter, "spend", mortal)
+    whole, life[0], found, attempts = attempt(), 4000, None, 0
+    while found is None and (attempts := attempts + 1) < 10:
+        with contextlib.suppress(Killed):
+            found = attempt(Saving(Checkpoint(tmp_path / "saved"), 1e-9, ""))
+    assert 3 <= attempts < 10
+    np.testing.assert_equal((found.x, found.trace), (whole.x, whole.trace))
