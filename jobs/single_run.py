@@ -69,6 +69,12 @@ def execute(spec: RunSpec, sound: Callable[[], bool] = lambda: True) -> dict[str
     supervisor = Supervisor(budget.seconds, spec.stopped_at, time_limit, saving)
     how = spec.cut_off, spec.problem.meter, supervisor
     tallies = search(problem, algorithm, spec.entry.parameters, budget, seeds, *how)
+    try:
+        found = findings(problem, tallies, spec.case.budget, supervisor)
+    except RuntimeError:  # it found nothing, and would only replay that
+        if saving is not None:
+            saving.checkpoint.path.unlink(missing_ok=True)
+        raise
     record = {
         **spec.key._asdict(),
         "seed": spec.seed,
@@ -77,7 +83,7 @@ def execute(spec: RunSpec, sound: Callable[[], bool] = lambda: True) -> dict[str
         "setup": json.dumps(spec.setup),
         **origin,
         "cpu": " + ".join(supervisor.cpus) or origin["cpu"],
-        **findings(problem, tallies, spec.case.budget, supervisor),
+        **found,
     }
     if spec.asks_repeat and not problem.noisy:
         record["repeats"] = _repeats(family.build(spec.case.row), record)

@@ -95,9 +95,11 @@ class DriverSession:
                 self._recorder.flush()
                 (self._store.folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
             self.cut_short = [run for run in self.cut_short if not driver.headway.note(*run)]
-        if self.complete:  # a worker that was cut off may have saved a run that is stored
-            failed = set(self.failed)
-            checkpoints.keep_only(folder, [spec for spec in self._pending if spec.key in failed])
+        if (
+            self.complete and folder.is_dir()
+        ):  # a worker that was cut off may have saved a stored run
+            done = set(self._store.read([]).keys)
+            checkpoints.keep_only(folder, (s for s in self._store.specs() if s.key not in done))
 
     def give_up(self, spec: RunSpec, error: str) -> None:
         self._note(Attempt(spec, Outcome(error=error), final=True))

@@ -6,6 +6,7 @@ So it is sound after a kill, and under two writers. Its head says how far the ru
 import contextlib
 import os
 import struct
+import time
 import uuid
 import zlib
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from orbitbench.core.search.packing import pack, unpack
 _MARK = b"orbitbench checkpoint 1\n"
 _FRAME = struct.Struct("<QI")  # the length and the checksum of what follows
 _RESTARTS_FORGIVEN = 2
+_READ_ATTEMPTS = 5
 
 
 class StartAgain(BaseException):
@@ -55,13 +57,17 @@ class Checkpoint:
             return self._head(file)
         return None
 
-    def load(self) -> tuple[Reached, Any] | None:
+    def load(self, attempts: int = _READ_ATTEMPTS) -> tuple[Reached, Any] | None:
+        """On NFS, an open file goes stale when another machine replaces it."""
         try:
             with self.path.open("rb") as file:
                 found = self._head(file), _read_frame(file)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
+            if attempts > 1:
+                time.sleep(0.2)
+                return self.load(attempts - 1)
             raise StartAgain(f"its checkpoint cannot be read ({error.strerror})") from None
         for draft in self.path.parent.glob(f"{self.path.name}.*"):  # which kills have left
             with contextlib.suppress(OSError):

@@ -1,77 +1,69 @@
 """The states of all generators that a problem may draw from: the global ones, and those that it holds."""
 
+import contextlib
 import functools
 import gc
 import random
 import types
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.checkpoint import StartAgain
-from orbitbench.core.search.generators import global_generators
-from orbitbench.core.search.packing import pack, unpack
+from orbitbench.core.search.generators import (
+    Access,
+    access_to,
+    global_generators,
+    keeping_global_generators,
+)
 
-_MOST_OBJECTS, _MOST_ITEMS = 20_000, 200  # looked at in all, and in one list
+_MOST_OBJECTS, _MOST_ITEMS = 20_000, 200  # looked at in all, and in one container
 _COUNT = -1  # the key of their number
-_Access = tuple[Callable[[], Any], Callable[[Any], object]]  # to read a state, and to set it
 _OURS = __name__.partition(".")[0] + "."
 
 
 class Draws:
     """Looks for the generators only when first asked, which a short run never does."""
 
-    def __init__(self, *holders: object) -> None:
-        self._holders = holders
+    def __init__(self, problem: Problem | None = None) -> None:
+        self._problem = problem
+        self._restored: dict[int, tuple[Any, Any]] = {}  # a state, and a glance at it
 
     @functools.cached_property
-    def _generators(self) -> list[_Access]:
-        return [*global_generators(), *map(_access, _held_by(self._holders))]
+    def _generators(self) -> list[Access]:
+        return [*global_generators(), *map(access_to, _held_by(self._problem))]
 
     def changes(self, seen: dict[int, Any]) -> dict[int, Any]:
-        """The states that are not as in `seen`, which is brought up to date."""
-        now = {k: read() for k, (read, _) in enumerate(self._generators)}
-        changed = {k: state for k, state in now.items() if state != seen.get(k)}
-        seen.update(changed)
-        return changed and changed | {_COUNT: len(now)}
+        """The states that have changed since the last call with this `seen`."""
+        changed = {}
+        for k, generator in enumerate(self._generators):
+            if (glance := generator.glance()) != seen.get(k):
+                seen[k], changed[k] = glance, generator.read()
+        return changed and changed | {_COUNT: len(self._generators)}
 
     def restore(self, changes: dict[int, Any]) -> None:
+        """A cost may make its generators when it is first called, and so may need one call."""
+        if changes and self._problem and changes[_COUNT] > len(self._generators):
+            del self._generators
+            with keeping_global_generators(), contextlib.suppress(Exception):
+                self._problem.evaluate(self._problem.sample(np.random.default_rng(0), 1))
         if changes and changes[_COUNT] != len(self._generators):
             raise StartAgain("its problem holds other random generators than before")
-        for k, (_, write) in enumerate(self._generators):
-            if k in changes:
-                write(changes[k])
+        for k, generator in enumerate(self._generators):
+            state, glance = (changes[k], None) if k in changes else self._restored[k]
+            if generator.glance() != glance:  # a cost that seeds it leaves it the same each time
+                generator.write(state)
+                self._restored[k] = state, generator.glance()
 
 
-def state_of(generator: np.random.BitGenerator) -> bytes:
-    return pack([generator.state, getattr(generator.seed_seq, "n_children_spawned", 0)])
-
-
-def restore(generator: np.random.BitGenerator, state: bytes) -> None:
-    generator.state, spawned = unpack(state)
-    if spawned and isinstance(seeds := generator.seed_seq, np.random.SeedSequence):
-        seeds.spawn(max(0, spawned - seeds.n_children_spawned))
-
-
-def _access(generator: Any) -> _Access:
-    if isinstance(generator, random.Random):
-        return generator.getstate, generator.setstate
-    if isinstance(generator, np.random.RandomState):
-        return (
-            lambda: pack(generator.get_state(legacy=False)),
-            lambda state: generator.set_state(unpack(state)),
-        )
-    bits = getattr(generator, "bit_generator", generator)
-    return functools.partial(state_of, bits), functools.partial(restore, bits)
-
-
-def _held_by(holders: Iterable[object]) -> Iterator[Any]:
+def _held_by(holder: object) -> Iterator[Any]:
     """Through attributes, containers, closures, and the names that a user's functions mention."""
     kinds = np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random
-    queue = deque(holders)
-    seen = {id(thing): thing for thing in queue}
+    queue = deque([holder])
+    seen = {id(holder): holder}
     while queue:
         if issubclass(type(thing := queue.popleft()), kinds):
             yield from [] if isinstance(thing, random.SystemRandom) else [thing]
@@ -95,9 +87,11 @@ def _parts_of(thing: Any) -> Iterable[Any]:
         return ()
     if kind.__module__.startswith(("numba.", "llvmlite.", "logging", "threading", "weakref")):
         return ()  # they lead to all of the process
-    if issubclass(kind, list | tuple):
+    if kind in (list, tuple):
         return thing[:_MOST_ITEMS]
-    return gc.get_referents(thing)
+    with contextlib.suppress(AttributeError):  # made on first use, which changes the order below
+        object.__getattribute__(thing, "__dict__")
+    return gc.get_referents(thing)[:_MOST_ITEMS]
 
 
 def _is_library(function: types.FunctionType) -> bool:

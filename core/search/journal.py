@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.problem import Evaluation, Slope, in_reals
+from orbitbench.core.model.reals import as_reals
 from orbitbench.core.search.packing import pack, unpack
 
-# A call gets an entry if that costs about 1% of its time or less: to make, to check and to compress.
-LEAST_SECONDS = 2e-3
+# A call gets an entry if that costs under 2% of its time: to make, to check and to compress.
+LEAST_SECONDS = 3e-3
 _SECONDS_A_BYTE_ASKED, _SECONDS_A_BYTE_KEPT = 5e-8, 2e-6
 MOST_BYTES = 64 << 20
 _PAGE_BYTES = 1 << 20
@@ -25,7 +27,7 @@ class Entry(NamedTuple):
     answer: bytes
     generators: dict[int, Any]  # the states of those that have changed since the entry before
     took: float
-    clocks: list[float]  # the run's seconds and processor seconds at its end
+    end: float  # on the run's clock
 
 
 def question(*arguments: Any) -> int:
@@ -41,6 +43,23 @@ def question(*arguments: Any) -> int:
 def is_worth_keeping(seconds: float, points: Array, answer_bytes: int = 0) -> bool:
     sizes = points.nbytes * _SECONDS_A_BYTE_ASKED + answer_bytes * _SECONDS_A_BYTE_KEPT
     return seconds > LEAST_SECONDS + sizes
+
+
+def plain_answer(answer: Any) -> Any:
+    """What any of a problem's methods returns: an evaluation, a slope or a Jacobian."""
+    if not isinstance(answer, tuple):
+        return as_reals(answer, "the problem's derivatives")
+    if isinstance(answer[0], tuple):
+        slopes = (as_reals(part, "the problem's gradients") for part in answer[1:])
+        return [plain_answer(answer[0]), *slopes]
+    result = in_reals(answer)  # type: ignore[arg-type]
+    return [*result, getattr(result, "constraints", None)]
+
+
+def answer_from(plain: Any) -> Any:
+    if not isinstance(plain, list):
+        return plain
+    return Evaluation(*plain) if len(plain) == 4 else Slope(Evaluation(*plain[0]), *plain[1:])
 
 
 class Journal:

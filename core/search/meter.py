@@ -19,7 +19,7 @@ from orbitbench.core.model.problem import (
     nan_as_inf,
 )
 from orbitbench.core.model.reals import as_reals
-from orbitbench.core.search import draws
+from orbitbench.core.search.generators import access_to
 from orbitbench.core.search.noise import Candidates
 from orbitbench.core.search.packing import pack
 from orbitbench.core.search.supervisor import Supervisor
@@ -202,7 +202,7 @@ class Meter:
         if self._candidates is not None:
             vars(self._candidates).update(candidates)
         if self._rng is not None:
-            draws.restore(self._rng.bit_generator, rng)
+            access_to(self._rng).write(rng)
         return state
 
     def checkpoint(self, /, **state: Any) -> None:
@@ -216,7 +216,7 @@ class Meter:
             self._state_tried = bool(pack(state))
         if self._supervisor.wants_state() and self.remaining > 0:
             candidates = self._candidates and vars(self._candidates)
-            rng = self._rng and draws.state_of(self._rng.bit_generator)
+            rng = self._rng and access_to(self._rng).read()
             self._supervisor.keep_state([state, self.tally.state(), candidates, self._rows, rng])
 
     def _evaluate_with_cutoff(self, variables: Array, ceilings: Array) -> Array:

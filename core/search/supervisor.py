@@ -15,15 +15,16 @@ from typing import Any, NamedTuple, TypeVar
 
 from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.problem import Evaluation, Problem, Slope, in_reals
-from orbitbench.core.model.reals import as_reals
+from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.checkpoint import Checkpoint, Reached, StartAgain
 from orbitbench.core.search.draws import Draws
 from orbitbench.core.search.journal import (
     LEAST_SECONDS,
     Entry,
     Journal,
+    answer_from,
     is_worth_keeping,
+    plain_answer,
     question,
 )
 from orbitbench.core.search.packing import pack, unpack
@@ -85,16 +86,17 @@ class Supervisor:
         # The single vectors of the call under way, by their places in it.
         self._parts, self._parts_of, self._place = dict[int, Entry](), 0, 0
         self._earlier, self._earlier_cpu_seconds = Reached(), 0.0
-        self._lock, self._pid = threading.RLock(), os.getpid()
+        self._lock, self._pid, self._thread = threading.RLock(), os.getpid(), threading.get_ident()
         self._saved: tuple[int, int] | None = None
         self._failure: BaseException | None = None
+        self._restoring = False
         if saving is not None and (found := saving.checkpoint.load()):
             self._load(*found)
         self._caught_up_at = self._earlier.calls
         self._interval = saving.interval if saving else math.inf
         self._saved_at = self._state_at = self._hooked_at = self._earlier.seconds
         self._plan()
-        self._set_clocks(0.0, 0.0)
+        self._set_clocks(0.0, self._earlier_cpu_seconds)
 
     @property
     def clocks(self) -> list[float]:
@@ -115,6 +117,8 @@ class Supervisor:
             if self._calls < self._caught_up_at:
                 raise StartAgain(_DIVERGED)
         except Exception:
+            if self._failure is None and 0 < self._calls == self._done <= self._caught_up_at:
+                raise StartAgain("it fails on the values in its checkpoint") from None
             if self._failure is None:
                 self._save_last()
                 raise
@@ -139,7 +143,7 @@ class Supervisor:
         now = search_clock() - self._origin
         self.took = now - began
         if self.took > LEAST_SECONDS and self._saving is not None:
-            self._note(points, more, answer)
+            self._note(points, more, answer, now)
         self._done, self.now = self._calls, now
         return answer
 
@@ -180,19 +184,19 @@ class Supervisor:
 
     # The journal
 
-    def _note(self, points: Array, more: tuple[Any, ...], answer: Any) -> None:
+    def _note(self, points: Array, more: tuple[Any, ...], answer: Any, now: float) -> None:
         if self._journal.full or not is_worth_keeping(self.took, points):
             return
-        data = pack(_plain(answer))
+        data = pack(plain_answer(answer))
         if is_worth_keeping(self.took, points, len(data)):
             changes, asked = self._draws.changes(self._seen), question(points, *more)
             with self._lock:
-                self._journal.add(Entry(self._calls, asked, data, changes, self.took, self.clocks))
+                self._journal.add(Entry(self._calls, asked, data, changes, self.took, now))
                 self._done, self._kept, self._parts = self._calls, self._kept + self.took, {}
 
     def _ask_again(self, method: Callable[..., T], points: Array, *more: Any) -> T:
         if (entry := self._journal.take(self._calls)) is not None:
-            answer, self.took = _from_plain(self._replay(entry, points, *more)), entry.took
+            answer, self.took = answer_from(self._replay(entry, points, *more)), entry.took
         else:
             began = search_clock()
             answer = method(points, *more)
@@ -205,14 +209,17 @@ class Supervisor:
         if entry.question != question(*arguments):
             self._fail(StartAgain(_DIVERGED))
         self._restore_draws(entry.generators)
-        self._set_clocks(*entry.clocks)
+        self._origin, self.now = search_clock() - entry.end, entry.end
         return unpack(entry.answer)
 
     def _restore_draws(self, changes: dict[int, Any]) -> None:
+        self._restoring = True
         try:
             self._draws.restore(changes)
         except StartAgain as failure:
             self._fail(failure)
+        finally:
+            self._restoring = False
 
     def _arrive(self) -> None:
         if self._calls == self._caught_up_at:
@@ -220,7 +227,8 @@ class Supervisor:
 
     def part(self, function: Callable[[Array], T], vector: Array) -> T:
         """One vector of the call under way. Its entry goes once the call has one."""
-        if self._saving is None or self._calls <= max(self._done, self._caught_up_at):
+        under_way = self._calls > max(self._done, self._caught_up_at) and not self._restoring
+        if self._saving is None or not under_way or threading.get_ident() != self._thread:
             return function(vector)
         if self._parts_of != self._calls:
             with self._lock:
@@ -233,12 +241,12 @@ class Supervisor:
             return answer
         asked, began = question(vector), search_clock()
         answer = function(vector)
-        took, clocks = search_clock() - began, self.clocks
+        took, end = search_clock() - began, search_clock() - self._origin
         if took > LEAST_SECONDS and self._place == place:  # unless it had parts of its own
             with contextlib.suppress(TypeError), self._lock:
                 data, changes = pack(answer), self._draws.changes(self._seen_by_parts)
-                self._parts[place] = Entry(place, asked, data, changes, took, clocks)
-        self._attend(clocks[0], took)
+                self._parts[place] = Entry(place, asked, data, changes, took, end)
+        self._attend(end, took)
         return answer
 
     # States
@@ -305,7 +313,7 @@ class Supervisor:
             body = {
                 "version": self._saving.version,
                 "cpus": self.cpus,
-                "clocks": [self.now, max(0.0, self.clocks[1] - (self.clocks[0] - self.now))],
+                "clocks": [self.now, self.clocks[1]],
                 "stopped_at": self.stopped_at,
                 "kept": self._kept,
                 "stages": [list(stage) for stage in self._stages],
@@ -326,7 +334,7 @@ class Supervisor:
         reached = Reached(
             self._done,
             max(self._earlier.evaluations, sum(tally.evaluations for tally in self._tallies)),
-            parts[-1].clocks[0] if parts else self.now,
+            parts[-1].end if parts else self.now,
             self._kept + sum(part.took for part in parts),
             restarts=self._earlier.restarts,
             reason=self._earlier.reason,
@@ -366,20 +374,3 @@ def save_if_late() -> None:
     """Of the run under way in this process, if there is one."""
     if (supervisor := _watching) is not None:
         supervisor.save_if_late()
-
-
-def _plain(answer: Any) -> Any:
-    """What any of a problem's methods returns: an evaluation, a slope or a Jacobian."""
-    if not isinstance(answer, tuple):
-        return as_reals(answer, "the problem's derivatives")
-    if isinstance(answer[0], tuple):
-        slopes = (as_reals(part, "the problem's gradients") for part in answer[1:])
-        return [_plain(answer[0]), *slopes]
-    result = in_reals(answer)  # type: ignore[arg-type]
-    return [*result, getattr(result, "constraints", None)]
-
-
-def _from_plain(plain: Any) -> Any:
-    if not isinstance(plain, list):
-        return plain
-    return Evaluation(*plain) if len(plain) == 4 else Slope(Evaluation(*plain[0]), *plain[1:])

@@ -1,8 +1,10 @@
 """A run that is interrupted goes on to the same bits. Time is simulated: each vector takes a second."""
 
+import functools
 import random
 import types
 
+import numba
 import numpy as np
 import pytest
 
@@ -83,6 +85,29 @@ def noisy(world):
 def one_by_one(world):
     def single(x):
         return float(bumps(world, x[np.newaxis])[0]) + np.random.random()
+
+    return box(lambda x: [one_of_many(single, row) for row in x])
+
+
+@numba.njit
+def compiled_normal():
+    return np.random.normal()
+
+
+def reserved_normals(world):
+    """Normal numbers are made in pairs, so every other draw moves no generator."""
+    return box(lambda x: bumps(world, x) + np.random.normal() + compiled_normal() + random.gauss())
+
+
+def reseeding(world):
+    return box(lambda x: np.random.seed(0) or bumps(world, x))
+
+
+def late_generator(world):
+    made = functools.cache(lambda: np.random.RandomState(3))
+
+    def single(x):
+        return float(bumps(world, x[np.newaxis])[0]) + made().normal()
 
     return box(lambda x: [one_of_many(single, row) for row in x])
 
@@ -178,6 +203,10 @@ SLOW, QUICK = 1.0, 2.0**-20
         (chain, "walker", SLOW, 200, 8),
         (chain, "saver", SLOW, 200, 8),
         (one_by_one, "pso", SLOW, 400, 1),
+        (reserved_normals, "ga", SLOW, 800, 8),
+        (reseeding, "walker", SLOW, 600, 4),
+        (late_generator, "walker", SLOW, 600, 1),
+        (late_generator, "saver", QUICK, 600, 4),
     ],
 )
 def test_a_run_killed_at_random_ends_with_the_same_bits_and_times(
@@ -256,6 +285,26 @@ def test_a_replay_that_goes_another_way_starts_again(world, monkeypatch):
             attempt(world, plain, name, BUDGET, 20.0)
     with pytest.raises(StartAgain, match="is from"):
         attempt(world, plain, "pso", BUDGET, 20.0, version="2")
+
+
+def test_a_failure_is_tried_again_from_the_checkpoint_unless_that_causes_it(world, monkeypatch):
+    def flaky(world):
+        return box(lambda x: bumps(world, x) / (1 if world.paid != 200 else None))
+
+    def choking(problem, rng):
+        for _ in range(9):
+            problem.evaluate(problem.start())
+        raise ValueError
+
+    with pytest.raises(TypeError):
+        attempt(world, flaky, "pso", BUDGET, 50.0)
+    attempt(world, flaky, "pso", BUDGET, 50.0)
+    assert world.paid == 400 + 8
+    world.path.unlink()
+    monkeypatch.setitem(KNOWN, "choking", Algorithm(choking))
+    for error in ValueError, StartAgain:
+        with pytest.raises(error):
+            attempt(world, plain, "choking", BUDGET, 50.0)
 
 
 def test_a_writer_that_is_behind_or_disturbed_replaces_nothing(world):
