@@ -133,6 +133,6 @@ def test_a_campaign_file_survives_windows(tmp_path, mark, encoding):
 
 @pytest.mark.parametrize("preset", available()["presets"])
 def test_every_preset_loads(preset):
-    if preset.startswith(("showdown", "cec2006", "gtop-peers")):
+    if preset.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust")):
         pytest.importorskip("pygmo")
     assert load(preset).campaign.name == preset

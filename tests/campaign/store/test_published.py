@@ -18,7 +18,7 @@ PRESETS = sorted({path.stem for path in ROOT.glob("configs/*.toml")} - {"quick",
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_it_is_its_whole_preset(name):
-    if name.startswith(("showdown", "cec2006", "gtop-peers")):
+    if name.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust")):
         pytest.importorskip("pygmo")
     store, preset = Store(RESULTS / name), load(name)
     entries = {entry.label: entry for entry in preset.campaign.algorithms}
