@@ -186,7 +186,10 @@ def gather(parts: Sequence[Part]) -> Gathered:
                 "campaign, and are left out."
             )
         # An attempt that two parts hold, as copies of a folder do, counts once.
-        failures |= Counter(tuple(row.items()) for row in contents.failures)
+        failures |= Counter(
+            tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in row.items())
+            for row in contents.failures
+        )
     runs = pa.concat_tables([each.runs for each in read], promote_options="permissive")
     rows, unlike = records.each_once(runs)
     copies = Counter(key for each in read for key in each.keys)

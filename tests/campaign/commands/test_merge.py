@@ -152,6 +152,8 @@ def test_failures_are_carried(made, tmp_path):
     ]
     marks = {spec.key: str(spec.fingerprint) for spec in Store(lost).specs()}
     rows = [row | {"fingerprint": marks["example-300", row["algorithm"], 0]} for row in rows]
+    reached = {"evaluations": 9, "objective": 2.0, "violation": 0.0, "x": [1.0]}
+    rows = [row | {f"reached_{name}": value for name, value in reached.items()} for row in rows]
     records.append(lost / "failures", rows, records.FAILURE_SCHEMA)
     scores = merge([lost, lost, made("sound")], tmp_path / "both")
     assert (scores.done, scores.failed) == (8, 1)
