@@ -1,6 +1,8 @@
 """The command line. Exit status: 0 done, 1 a run or check failed, 2 bad input, 130 interrupted."""
 
+import atexit
 import dataclasses
+import gc
 import glob
 import io
 import json
@@ -16,7 +18,14 @@ import typer
 from typer import Argument, Option
 
 from orbitbench import campaign as api
-from orbitbench.campaign.messages import announce_compiling, explained, refuse_windows, say, wrapped
+from orbitbench.campaign.messages import (
+    announce_compiling,
+    explained,
+    refuse_windows,
+    require_memory,
+    say,
+    wrapped,
+)
 
 app = typer.Typer(
     add_completion=True,
@@ -87,6 +96,7 @@ def _options(
     version: Annotated[bool, Option("--version", callback=_version, is_eager=True)] = False,
 ) -> None:
     """Benchmark campaigns for spacecraft trajectory optimisation."""
+    require_memory(campaign=context.invoked_subcommand == "run")
     if context.invoked_subcommand in ("run", "submit", "plan", "solve", "verify", "debug"):
         announce_compiling()
 
@@ -163,20 +173,26 @@ def submit(
 
 @app.command()
 def plan(
-    campaign: Source, slurm: Annotated[str | None, _SLURM] = None, as_json: Json = False
+    campaign: Source,
+    slurm: Annotated[str | None, _SLURM] = None,
+    seconds: Annotated[float, Option(metavar="S", help="Time runs for at most so long.")] = 60.0,
+    as_json: Json = False,
 ) -> None:
     """Estimate core-hours and the longest run, from short runs here."""
     from orbitbench.campaign.messages import duration
 
-    result = api.plan(campaign, slurm)
+    result = api.plan(campaign, slurm, seconds=seconds)
     if as_json:
         print(json.dumps(dataclasses.asdict(result)))
     else:
         bound = "by a sample of the instances about" if result.sampled else "at most"
         print(f"{result.runs} runs, {bound} {result.evaluations:,} evaluations")
-        print(f"{result.core_hours:.3g} core-hours, longest run {duration(result.longest_run_s)}")
+        if len(result.untimed) < len(result.core_hours_by_algorithm):
+            total = f"{'over ' * bool(result.untimed)}{result.core_hours:.3g} core-hours"
+            print(f"{total}, longest run {duration(result.longest_run_s)}")
         for label, hours in result.core_hours_by_algorithm.items():
-            print(f"  {label:<16} {hours:.3g}")
+            print(f"  {label:<16}", "no estimate" if label in result.untimed else f"{hours:.3g}")
+        print(f"From {result.trial_evaluations:,} evaluations here")
     for warning in result.warnings:
         say(f"warning: {warning}")
 
@@ -387,6 +403,9 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(20_000)  # by default, a tenth of the start goes on looking for garbage
+    if "debug" not in sys.argv[1:2]:  # and as much at the end, where only own code could leave any
+        atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="orbitbench")

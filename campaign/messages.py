@@ -4,10 +4,18 @@ import contextlib
 import errno
 import functools
 import os
+import re
 import shlex
 import sys
 import textwrap
 from typing import Any, TextIO
+
+# The least for any command and for `run`. These limits count memory that is only reserved.
+_MEGABYTES = {"ulimit -v": (500, 1200), "ulimit -d": (300, 600)}
+_NO_MEMORY = re.compile(
+    "failed to map segment|cannot map zero-fill|can't start new thread|cannot allocate|bad_alloc",
+    re.I,
+)
 
 
 def say(text: str) -> None:
@@ -82,10 +90,46 @@ def debug_command(campaign: object, key: tuple[str, str, int]) -> str:
     return shlex.join(["orbitbench", "debug", place, *flags])
 
 
+def require_memory(campaign: bool) -> None:
+    """Under a lower limit OpenBLAS would spin for ever, or one of Dask's threads would fail."""
+    if any(size < _MEGABYTES[name][campaign] for name, size in _memory_limits().items()):
+        raise MemoryError
+
+
+def _memory_limits() -> dict[str, int]:
+    """The shell's limits on a process, in thousands of its kilobytes."""
+    import resource  # which Windows lacks
+
+    kinds = {"ulimit -v": resource.RLIMIT_AS, "ulimit -d": resource.RLIMIT_DATA}
+    limits = ((name, resource.getrlimit(kind)[0]) for name, kind in kinds.items())
+    return {name: size // 1_024_000 for name, size in limits if size != resource.RLIM_INFINITY}
+
+
+def _too_little_memory(limits: dict[str, int]) -> str:
+    name = min(limits, key=lambda name: limits[name] / _MEGABYTES[name][1])
+    return (
+        f"out of memory: `{name}` allows a process {limits[name]:,} MB, and a campaign needs "
+        f"{_MEGABYTES[name][1]:,} MB or more of it. Raise it with `{name} unlimited`, or work in a job"
+    )
+
+
+def _lacks_memory(error: BaseException | None) -> bool:
+    """Libraries wrap such an error in their own."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            return True
+        seen.add(id(error))
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def explained(error: BaseException) -> tuple[str, int]:
     """Raises the error again if it is a fault of this package, which deserves its traceback."""
     if isinstance(error, KeyboardInterrupt):
         return "", 130
+    if _lacks_memory(error) and (limits := _memory_limits()):
+        return _too_little_memory(limits), 1
     if isinstance(error, OSError):
         place = f" at {error.filename}" if error.filename else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -9,29 +9,60 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from orbitbench.core.fast.compile_lock import compile_lock
+from orbitbench.core.fast.eviction import evict_beside, note_use
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# What numba's hashes and its BLAS and LAPACK calls are linked to.
+_LIBRARY_SYMBOLS = re.compile(rb"numba_(hashsecret|x|ez_|raw_)")
+# Those of numba's that change machine code. The CPU's name and features are in its `magic_tuple`.
+_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUG_JIT",
+    "DEBUG_NRT",
+    "DEBUGINFO_DEFAULT",
+    "DISABLE_INTEL_SVML",
+    "ENABLE_AVX",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "LLVM_REFPRUNE_FLAGS",
+    "LLVM_REFPRUNE_PASS",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+)
 
 
 @functools.cache
 def source_digest() -> str:
     """Hash of every source file of the core, and of the tools that compile them."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
+    tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    digest = hashlib.sha256(repr(tools).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:20]
+
+
+@functools.cache
+def _host_features() -> str:
+    """A kernel may choose its vector width by them, whatever CPU numba is told to compile for."""
+    try:
+        return str(llvmlite.binding.get_host_cpu_features().flatten())
+    except RuntimeError:
+        return ""
 
 
 class KernelCache(caching.NullCache):
@@ -44,19 +75,25 @@ class KernelCache(caching.NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         root = os.environ.get("ORBITBENCH_CACHE") or platformdirs.user_cache_dir("orbitbench")
-        variant = repr((signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+        settings = [getattr(numba.config, name) for name in _SETTINGS]
+        variant = repr((signature, codegen.magic_tuple(), _host_features(), settings))
         suffix = hashlib.sha256(variant.encode()).hexdigest()[:20]
         return Path(root, self._sources, f"{self._name}-{suffix}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """None tells numba to compile, which this process then does for the whole machine."""
-        context.refresh()
         path = self._path(signature, context.codegen())
         if (payload := _read(path)) is None:
-            compile_lock.acquire(path.parent, needless=lambda: _read(path) is not None)
+            context.refresh()
+            compile_lock.acquire(path.parent, lambda: _read(path) is not None, self._name)
             if (payload := _read(path)) is None:
                 _forget_fastmath(context)
                 return None
+        # To load all of the compiler would be a third of a worker's start, and few kernels need it.
+        if _LIBRARY_SYMBOLS.search(payload):
+            context.refresh()
+        rtsys.initialize(context)
+        note_use(path.parent)
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -74,6 +111,7 @@ class KernelCache(caching.NullCache):
                 draft.unlink(missing_ok=True)
         except OSError:
             compile_lock.give_up()
+        evict_beside(path.parent)
 
 
 def _forget_fastmath(context: Any) -> None:

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from orbitbench.core.fast import compile_lock
+from orbitbench.core.model.forks import Fork
 
 PROGRAM = """
 import sys, time
@@ -94,3 +95,20 @@ def test_nobody_waits_on_a_file_system_without_locks(tmp_path, monkeypatch):
     lock = compile_lock.CompileLock()
     lock.acquire(tmp_path, needless=lambda: pytest.fail("it waited"))
     assert lock._handle is None
+
+
+def test_only_the_same_kernel_is_waited_for_and_a_callee_is_freed_first(tmp_path):
+    def is_free(kernel):
+        def take():
+            compile_lock.CompileLock().acquire(tmp_path, lambda: os._exit(1), kernel)
+
+        return Fork(take).wait() == 0
+
+    lock = compile_lock.CompileLock()
+    with lock.scope():
+        lock.acquire(tmp_path, bool, "caller")
+        with lock.scope():
+            lock.acquire(tmp_path, bool, "callee")
+            assert [*map(is_free, ("caller", "callee", "other"))] == [False, False, True]
+        assert [*map(is_free, ("caller", "callee"))] == [False, True]
+    assert is_free("caller")

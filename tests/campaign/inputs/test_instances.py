@@ -92,7 +92,7 @@ def test_a_login_node_gives_few_cores(monkeypatch):
 
 def test_plan_prepares_a_sample_and_still_counts_every_run(tmp_path, monkeypatch):
     module, prepared = importlib.import_module("orbitbench.campaign.commands.plan"), []
-    monkeypatch.setattr(module, "_time", lambda *_: (3.6, ""))
+    monkeypatch.setattr(module.Timer, "_time", lambda *_, needed: 3.6)
     share = instances.prepared
     monkeypatch.setattr(instances, "prepared", lambda *a: prepared.extend(a[2]) or share(*a))
     drawn = {"count": 10_001, "ranges": {"size": [3, 3]}}
