@@ -96,7 +96,8 @@ def _options(
     version: Annotated[bool, Option("--version", callback=_version, is_eager=True)] = False,
 ) -> None:
     """Benchmark campaigns for spacecraft trajectory optimisation."""
-    require_memory(campaign=context.invoked_subcommand == "run")
+    if context.invoked_subcommand not in ("status", "cancel", "init", "list"):
+        require_memory()
     if context.invoked_subcommand in ("run", "submit", "plan", "solve", "verify", "debug"):
         announce_compiling()
 
@@ -404,8 +405,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     gc.set_threshold(20_000)  # by default, a tenth of the start goes on looking for garbage
-    if "debug" not in sys.argv[1:2]:  # and as much at the end, where only own code could leave any
-        atexit.register(gc.freeze)
+    if "debug" not in sys.argv[1:2]:  # whose run may have left a file open
+        atexit.register(gc.freeze)  # or the end would look through every library once more
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="orbitbench")

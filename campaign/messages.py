@@ -10,8 +10,7 @@ import sys
 import textwrap
 from typing import Any, TextIO
 
-# The least for any command and for `run`. These limits count memory that is only reserved.
-_MEGABYTES = {"ulimit -v": (500, 1200), "ulimit -d": (300, 600)}
+_LEAST_MEGABYTES = 1200  # of a limit, which counts memory that is only reserved
 _NO_MEMORY = re.compile(
     "failed to map segment|cannot map zero-fill|can't start new thread|cannot allocate|bad_alloc",
     re.I,
@@ -90,9 +89,9 @@ def debug_command(campaign: object, key: tuple[str, str, int]) -> str:
     return shlex.join(["orbitbench", "debug", place, *flags])
 
 
-def require_memory(campaign: bool) -> None:
+def require_memory() -> None:
     """Under a lower limit OpenBLAS would spin for ever, or one of Dask's threads would fail."""
-    if any(size < _MEGABYTES[name][campaign] for name, size in _memory_limits().items()):
+    if any(size < _LEAST_MEGABYTES for size in _memory_limits().values()):
         raise MemoryError
 
 
@@ -106,10 +105,10 @@ def _memory_limits() -> dict[str, int]:
 
 
 def _too_little_memory(limits: dict[str, int]) -> str:
-    name = min(limits, key=lambda name: limits[name] / _MEGABYTES[name][1])
+    name = min(limits, key=limits.__getitem__)
     return (
-        f"out of memory: `{name}` allows a process {limits[name]:,} MB, and a campaign needs "
-        f"{_MEGABYTES[name][1]:,} MB or more of it. Raise it with `{name} unlimited`, or work in a job"
+        f"out of memory: `{name}` allows a process {limits[name]:,} MB, and orbitbench needs "
+        f"{_LEAST_MEGABYTES:,} MB or more. Raise it with `{name} unlimited`, or work in a job"
     )
 
 
