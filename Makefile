@@ -1,6 +1,9 @@
 PYTHON ?= python3
 CAMPAIGN ?= quick
 BIN := .venv/bin
+# Most of the libraries' modules are never imported, so each is compiled on its first import.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-long lint clean
 
@@ -31,19 +34,19 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.has-package: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.tried-pygmo: .venv/.has-test
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary pygmo 'pygmo>=2.19' \
+	$(INSTALL) --only-binary pygmo 'pygmo>=2.19' \
 		2>/dev/null || echo "pygmo has no wheel for this platform, so its tests will be skipped."
 	touch $@
 
 .venv/.tried-minionpy: .venv/.has-test
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary minionpy 'minionpy>=1.9.1' \
+	$(INSTALL) --only-binary minionpy 'minionpy>=1.9.1' \
 		2>/dev/null || echo "minionpy has no wheel for this platform, so its tests will be skipped."
 	touch $@
 
 .venv/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(INSTALL) --editable '.[$*]'
 	touch $@

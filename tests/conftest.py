@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,14 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
 )
 settings.load_profile("seeded")
+
+
+gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    """Spares each later search for garbage the million objects of the libraries and the tests."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
