@@ -51,7 +51,7 @@ def pace_of(case: Case, seconds: float, before_more: Callable[[], None] = lambda
             spent = min(seconds, spent + time.monotonic() - began)
             raise
         spent += answer[0] if answer else 0.0
-        return answer  # type: ignore[no-any-return]
+        return answer
 
     try:
         process = KeptProcess(_Timer(case))

@@ -87,7 +87,7 @@ class Timer:
         """
         label, sizes = specs[0].entry.label, np.log([spec.cost for spec in specs])
         self._until = self._spent + share * (self._seconds - self._spent)
-        timed = {}
+        timed: dict[int, float] = {}
         if self._paces:
             paces = [self._paces.get(spec.case.name, math.inf) for spec in specs]
             if known := [k for k, each in enumerate(paces) if each < math.inf]:

@@ -189,7 +189,7 @@ def _portable(error: BaseException) -> BaseException:
         frames = frames.tb_next
     lines = traceback.format_exception(type(error), error, frames)
     copy.add_note("In the process that made the call:\n" + "".join(lines).rstrip())
-    return copy  # type: ignore[no-any-return]
+    return copy
 
 
 def _packed(function: Callable[..., Any]) -> bytes | None:

@@ -214,7 +214,7 @@ class _Calls:
         self._process = process
         if reply.error is not None:
             raise _Raised(reply.error)
-        return reply.value  # type: ignore[no-any-return]
+        return reply.value
 
     def _failed(self, kind: str, how: str, x: Array) -> float:
         if kind not in self._failures:
