@@ -104,6 +104,7 @@ def findings(
         raise RuntimeError("the algorithm returned without evaluating anything")
     shown = thin(tallies[0].front.points, FRONT_POINTS)
     found = {
+        "failed_calls": sum(tally.failed_calls for tally in tallies),
         "evaluations": spent,
         **dict(zip(("trace_evaluations", "trace_objective"), tallies[0].trace, strict=True)),
         # A run that caught up may have done so more slowly than it first went.

@@ -32,6 +32,7 @@ def notes_on(
         "infeasible": _infeasible(results),
         "infeasible_best": _infeasible_best(results),
         "nan": _nan(results),
+        "failed_calls": _failed_calls(results),
         "minus_infinity": _minus_infinity(results),
         "references": _without_references(results),
         "tolerance": _near_misses(results),
@@ -147,6 +148,16 @@ def _infeasible_best(results: Results) -> str:
     return (
         f"On {(~sound).sum()} instance(s) ({listed(sound.index[~sound], _NAMED)}), γ = 0 belongs to an "
         "infeasible run, whose J holds its penalty. Such a run is no success."
+    )
+
+
+def _failed_calls(results: Results) -> str:
+    runs = results.runs[results.runs["failed_calls"] > 0]
+    if runs.empty:
+        return ""
+    return (
+        f"{runs['failed_calls'].sum():.0f} call(s) of the simulator hung, crashed or raised an error, "
+        f"in {len(runs)} run(s) ({_by_algorithm(runs)}). The logs say how, and at which points."
     )
 
 

@@ -58,6 +58,7 @@ class Found:
     objective_error: float | None = None  # the standard error of a noisy objective
     trace_seconds: Array | None = None  # when each point of the trace was found
     stopped_at: int | None = None  # the evaluations at which a budget of seconds ran out
+    failed_calls: int = 0  # of a simulator
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:
@@ -76,6 +77,7 @@ class Found:
             record.get("objective_error"),
             np.asarray(record["trace_seconds"], dtype=float),
             record["stopped_at"],
+            record["failed_calls"],
         )
 
     def __repr__(self) -> str:

@@ -48,6 +48,7 @@ _RUN_COLUMNS: dict[str, Any] = {
 _NEWER_COLUMNS: dict[str, Any] = {
     "violation": float,
     "nan_evaluations": int,
+    "failed_calls": int,
     "setup": str,
     "fingerprint": str,
     "trace_seconds": list[float],

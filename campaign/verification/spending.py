@@ -51,6 +51,8 @@ def evaluation_faults(allowance: Allowance, problem: Problem, run: Row) -> Itera
         yield "its front has more points than it has evaluations"
     if not 0 <= (run.get("nan_evaluations") or 0) <= run["evaluations"]:
         yield f"nan_evaluations is stored as {run['nan_evaluations']}, of {run['evaluations']}"
+    elif not 0 <= (run.get("failed_calls") or 0) <= (run.get("nan_evaluations") or 0):
+        yield f"failed_calls is stored as {run['failed_calls']}, which are not among nan_evaluations"
 
 
 def success_faults(

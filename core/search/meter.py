@@ -18,7 +18,7 @@ from orbitbench.core.model.problem import (
     in_reals,
     nan_as_inf,
 )
-from orbitbench.core.model.reals import as_reals
+from orbitbench.core.model.reals import as_reals, failed_calls
 from orbitbench.core.search.generators import access_to
 from orbitbench.core.search.noise import Candidates
 from orbitbench.core.search.packing import pack
@@ -307,6 +307,7 @@ class Meter:
         result = in_reals(result)
         if undefined := _count_undefined(result.objectives, result.violation, self._mends_nan):
             self.tally.nan_evaluations += undefined
+            self.tally.failed_calls += failed_calls(result.objectives)
             result = nan_as_inf(result) if self._mends_nan else result
         if self._candidates is not None:
             self._candidates.add(population, result, self.tally.evaluations)

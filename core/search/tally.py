@@ -41,6 +41,7 @@ class Tally:
         self.success_at: int | None = None  # evaluations
         self.evaluations = 0
         self.nan_evaluations = 0
+        self.failed_calls = 0  # of a simulator, which are among those
         self.evaluation_seconds = 0.0
         self.objective = math.inf
         self.violation = math.inf

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from orbitbench.campaign import optimise, verify
+from orbitbench.campaign import optimise, score, verify
 from orbitbench.core import BoxProblem, InputError, simulator
 from orbitbench.core.model import forks
 from orbitbench.core.model.errors import one_line
@@ -126,6 +126,7 @@ def test_a_run_has_the_bits_of_the_plain_cost_that_is_nan_there():
     problems = BoxProblem(*BOX, cost), BoxProblem(*BOX, plain)
     ours, theirs = (optimise(p, "scipy:de", evaluations=60, population=10) for p in problems)
     assert (ours.objective, ours.x.tolist()) == (theirs.objective, theirs.x.tolist())
+    assert ours.failed_calls > 0 == theirs.failed_calls
     assert [p.one_at_a_time for p in problems] == [True, False]
 
 
@@ -213,7 +214,8 @@ def test_a_campaign_counts_the_failed_calls_and_verifies(tmp_path):
     file = campaign_file(tmp_path, problem={"family": "model.py:family"}, **SMALL)
     runs = stored(stored_here(file, tmp_path / "out"))
     assert len(runs) == 2
-    assert runs["nan_evaluations"].sum() > 0
+    assert (failed := runs["failed_calls"].sum()) == runs["nan_evaluations"].sum() > 0
+    assert f"{failed} call(s) of the simulator" in " ".join(score(tmp_path / "out").notes)
     assert verify(tmp_path / "out").passed
 
 
