@@ -6,12 +6,12 @@ import math
 import resource
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
-
-import dask
-from distributed import Client, LocalCluster
+from typing import TYPE_CHECKING, Any
 
 from orbitbench.core.model.errors import InputError
+
+if TYPE_CHECKING:  # Dask loads on first use, which `status` and `cancel` never make
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class BorrowedPool(Pool):
     borrowed = True
 
 
-Backend = contextlib.AbstractContextManager[tuple[Client, Pool]]
+Backend = contextlib.AbstractContextManager[tuple["Client", Pool]]
 
 # No dashboard; the status pages that Dask serves regardless stay on loopback.
 PRIVATE_PAGES = "127.0.0.1:0"
@@ -58,6 +58,8 @@ WORKER_SETTINGS = {
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs a traceback for each lost worker, which is routine here."""
+    import dask
+
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
@@ -84,8 +86,11 @@ def _allow_many_connections() -> None:
 
 
 @contextlib.contextmanager
-def own_scheduler(port: int = 0, **network: Any) -> Iterator[Client]:
+def own_scheduler(port: int = 0, **network: Any) -> Iterator["Client"]:
     """A scheduler inside the driver, with no workers yet."""
+    import dask
+    from distributed import Client, LocalCluster
+
     _allow_many_connections()
     with (
         _quiet_dask(),
@@ -104,7 +109,9 @@ def own_scheduler(port: int = 0, **network: Any) -> Iterator[Client]:
 
 
 @contextlib.contextmanager
-def existing_scheduler(address: str) -> Iterator[tuple[Client, Pool]]:
+def existing_scheduler(address: str) -> Iterator[tuple["Client", Pool]]:
+    from distributed import Client
+
     with _quiet_dask():
         try:
             client = Client(address, timeout=10, set_as_default=False)

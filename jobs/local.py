@@ -9,9 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-
-from dask.system import CPU_COUNT
-from distributed import Client
+from typing import TYPE_CHECKING
 
 from orbitbench.jobs.backend import (
     CONNECT_SECONDS,
@@ -23,6 +21,9 @@ from orbitbench.jobs.backend import (
 )
 from orbitbench.jobs.child_process import ONE_THREAD
 from orbitbench.jobs.spec import ExecutionError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _FAILED_STARTS = 3
 
@@ -111,7 +112,9 @@ def _scratch() -> Iterator[tuple[str, int]]:
 
 
 @contextlib.contextmanager
-def local_cluster(workers: int | None, logs: Path) -> Iterator[tuple[Client, Pool]]:
+def local_cluster(workers: int | None, logs: Path) -> Iterator[tuple["Client", Pool]]:
+    from dask.system import CPU_COUNT
+
     logs.mkdir(exist_ok=True)
     with (
         own_scheduler(host="127.0.0.1", protocol="tcp") as client,

@@ -3,11 +3,10 @@
 import os
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
-from distributed.security import Security
+if TYPE_CHECKING:  # the libraries load on first use, which `status` never makes
+    from distributed.security import Security
 
 
 def _files(private: Path) -> tuple[Path, Path]:
@@ -16,6 +15,10 @@ def _files(private: Path) -> tuple[Path, Path]:
 
 def _certificate_and_key() -> tuple[bytes, bytes]:
     """Its dates come from no clock, since those of nodes differ. Each submission has new keys."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "orbitbench")])
     certificate = (
@@ -43,7 +46,9 @@ def make_keys(private: Path) -> None:
             file.write(text)
 
 
-def security(private: Path) -> Security:
+def security(private: Path) -> "Security":
+    from distributed.security import Security
+
     certificate, key = map(str, _files(private))
     roles = {
         f"tls_{role}_{part}": path
