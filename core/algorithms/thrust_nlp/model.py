@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.fast.jit import Array, kernel
+from orbitbench.core.fast.jit import Array, Indices, kernel
 from orbitbench.core.problems.low_thrust import flight, transcription
 from orbitbench.core.problems.low_thrust.flight import DURATION, EXACT, FLOW, Accuracy, Course
 from orbitbench.core.problems.low_thrust.mission import Mission
@@ -75,7 +75,7 @@ class Flown(NamedTuple):
     cost: float  # infinite if the flight failed
     gap: Array  # between the halves' states
     schedule: Array
-    steps: Array
+    steps: Indices
 
 
 @kernel

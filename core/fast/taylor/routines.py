@@ -126,7 +126,7 @@ def _write_pull_back(builder: Any, system: System, lanes: int) -> None:
 
 def _known_operands(roots: Sequence[Symbol], unknown: Sequence[Symbol]) -> list[Symbol]:
     """The largest parts of the roots in which no unknown appears."""
-    dependent, known = set(unknown), {}
+    dependent, known = set(unknown), dict[Symbol, None]()
     for part in parts_of(roots):
         if dependent.intersection(part.operands):
             dependent.add(part)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitbench.core.fast.jit import Array, inline, kernel
+from orbitbench.core.fast.jit import Array, Indices, inline, kernel
 from orbitbench.core.fast.taylor import routines
 from orbitbench.core.fast.taylor.routines import OUTPUTS, advance, pull_back
 from orbitbench.core.problems.low_thrust.dynamics import ROUTINES
@@ -49,8 +49,8 @@ class Course(NamedTuple):
         ends = tuple(map(float, mission.start)), tuple(map(float, mission.end))
         # A circular orbit of radius 1 takes about one step in a unit of time.
         most = mission.segments + 4000 + int(40 * mission.flight_time[1])
-        compiled = ROUTINES[mission.dynamics]()
-        return cls(*compiled, ends, float(mission.mass_ratio), mission.forward, most)
+        lanes, forth, back = ROUTINES[mission.dynamics]()
+        return cls(lanes, forth, back, ends, float(mission.mass_ratio), mission.forward, most)
 
 
 NO_LOG = np.empty((2, 0, _ROWS))
@@ -73,7 +73,7 @@ def _enter(block: Array, lane: int, segment: Array, sense: float) -> bool:
 @kernel
 def fly(
     course: Course, accuracy: Accuracy, schedules: Array, final_mass: Array, log: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, Indices]:
     """For each schedule and each half: its last state and mass, and its steps, or −1 if it failed.
 
     A log is filled for the first schedule, if it has room.
@@ -131,7 +131,7 @@ def fly(
 
 @kernel
 def derivatives(
-    course: Course, accuracy: Accuracy, log: Array, steps: Array, segments: int
+    course: Course, accuracy: Accuracy, log: Array, steps: Indices, segments: int
 ) -> tuple[Array, Array]:
     """Of the forward half's last state less the backward half's, from the log of a sound flight.
 

@@ -90,4 +90,4 @@ class LowThrustProblem(Problem):
             raise ValueError(
                 f"a population needs the shape (count, {len(self.lower)}), not {population.shape}"
             )
-        return np.require(population, np.float64, "CW")
+        return np.require(population, np.float64, ["C", "W"])

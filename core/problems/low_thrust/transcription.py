@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitbench.core.fast.functions import sincos
-from orbitbench.core.fast.jit import Array, inline, kernel
+from orbitbench.core.fast.jit import Array, Indices, inline, kernel
 from orbitbench.core.problems.low_thrust.flight import (
     DURATION,
     FLOW,
@@ -83,7 +83,7 @@ def mass_mismatch(schedule: Array, final_mass: float) -> float:
 
 @kernel
 def fitness(
-    encoding: Encoding, population: Array, schedules: Array, arrivals: Array, steps: Array
+    encoding: Encoding, population: Array, schedules: Array, arrivals: Array, steps: Indices
 ) -> tuple[Array, Array]:
     """Objectives, and a row of constraints for each."""
     objectives = np.empty(len(population))
