@@ -103,7 +103,7 @@ def findings(
     if tallies[-1].evaluations == 0:
         raise RuntimeError("the algorithm returned without evaluating anything")
     shown = thin(tallies[0].front.points, FRONT_POINTS)
-    found = {
+    found: dict[str, Any] = {
         "evaluations": spent,
         **dict(zip(("trace_evaluations", "trace_objective"), tallies[0].trace, strict=True)),
         # A run that caught up may have done so more slowly than it first went.

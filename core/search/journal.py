@@ -34,7 +34,7 @@ def question(*arguments: Any) -> int:
     checksum = 0
     for argument in arguments:
         if isinstance(argument, np.ndarray):
-            checksum = zlib.crc32(np.ascontiguousarray(argument.T), checksum)
+            checksum = zlib.crc32(np.ascontiguousarray(argument.T).data, checksum)
         else:
             checksum = zlib.crc32(repr(argument).encode(), checksum)
     return checksum

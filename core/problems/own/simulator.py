@@ -153,12 +153,12 @@ class _Calls:
 
     def _values(self, x: Array, problem: Problem | None) -> _Values | float:
         """One number stands for all where the call has no value."""
-        result = one_of_many(self._result, x)
-        if isinstance(result, float):
-            return result
-        if isinstance(result, str):
-            raise ValueError(f"the simulator {self._name} {result}")
-        result = _Values(*result)
+        given = one_of_many(self._result, x)
+        if isinstance(given, float):
+            return given
+        if isinstance(given, str):
+            raise ValueError(f"the simulator {self._name} {given}")
+        result = _Values(*given)
         if problem is not None and result.sizes[0] != problem.objectives:
             raise ValueError(
                 f"the simulator {self._name} returns {result.sizes[0]} objective(s), but its "
