@@ -1,14 +1,18 @@
 """For tests against a real SLURM: `eval "$(slurm/slurm-sandbox up DIR)"` first."""
 
+import contextlib
 import os
 import shutil
+import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
 
-from support import (
-    write_toml,
-)
+from orbitbench.jobs.cluster.queue import Job
+from support import COMMAND, ROOT, write_toml
+
+_NO_NAMESPACES = 77
 
 
 def in_sandbox():
@@ -17,8 +21,14 @@ def in_sandbox():
     return conf.is_file() and "ClusterName=sandbox" in conf.read_text()
 
 
+def on_separate_hosts():
+    """Whether the tests themselves run on such a sandbox's login host."""
+    return in_sandbox() and "Host=controller(" in Path(os.environ["SLURM_CONF"]).read_text()
+
+
 def profile(folder, **changes):
-    keys = {"partition": "main", "walltime": 10, "jobs": 2, "cores": 1, "interface": "lo"}
+    keys = {"partition": "main", "walltime": 10, "jobs": 2, "cores": 1}
+    keys["interface"] = None if on_separate_hosts() else "lo"
     return write_toml(folder / "site.toml", **keys | changes)
 
 
@@ -30,6 +40,57 @@ def wrap(folder, command, text):
     )
     (folder / "bin" / command).chmod(0o755)
     return os.environ | {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
+
+
+class Hosts:
+    """A sandbox of separate hosts that one test has to itself, and so may break."""
+
+    def __init__(self, folder):
+        self._folder = folder
+
+    def words(self, action, *arguments):
+        return list(map(str, [ROOT / "slurm" / "slurm-sandbox", action, self._folder, *arguments]))
+
+    def do(self, action, *arguments, **options):
+        words = self.words(action, *arguments)
+        result = subprocess.run(words, capture_output=True, text=True, timeout=900, **options)
+        if (action, result.returncode) == ("up", _NO_NAMESPACES):
+            pytest.skip(" ".join(result.stderr.split()))
+        assert result.returncode == 0, result.stderr
+        assert "Traceback" not in result.stderr, result.stderr
+        return result.stdout
+
+    def cli(self, *arguments):
+        return self.do("on", "login", *COMMAND, *arguments)
+
+    def jobs(self, role="", state=""):
+        """Ended ones too, oldest first."""
+        rows = self.do("on", "login", "squeue", "-h", "-tall", "-Si", "-o%A|%j|%T|%r|%N")
+        fields = (row.split("|") for row in rows.splitlines())
+        jobs = [Job(number, name.rpartition("-")[2], *rest) for number, name, *rest in fields]
+        return [job for job in jobs if role in ("", job.role) and state in ("", job.state)]
+
+    def firewall(self, host, *rules):
+        """It drops what comes in, but for SLURM's own traffic and what an nftables rule accepts."""
+        if shutil.which("nft") is None:
+            pytest.skip("needs nft, from the package nftables")
+        always = "iif lo", "ct state established,related", "iif eth0 tcp dport 16817-16818"
+        accepted = "".join(f"{rule} accept\n" for rule in (*always, *rules))
+        chain = f"chain input {{ type filter hook input priority 0; policy drop\n{accepted}}}"
+        self.do("on", host, "nft", "-f", "-", input=f"table inet site {{\n{chain}\n}}\n")
+
+
+@contextlib.contextmanager
+def separate_hosts(**settings):
+    """`settings` are the sandbox's, such as nodes=4. A node has one CPU, so no two jobs share one."""
+    env = {f"SANDBOX_{key.upper()}": str(n) for key, n in ({"cpus": 1} | settings).items()}
+    with tempfile.TemporaryDirectory(prefix="hosts-", dir="/tmp") as folder:  # a short path
+        hosts = Hosts(folder)
+        hosts.do("up", "--separate-hosts", env=os.environ | {"SANDBOX_PORT": "16817"} | env)
+        try:
+            yield hosts
+        finally:
+            hosts.do("down")
 
 
 needs_slurm = pytest.mark.slurm
