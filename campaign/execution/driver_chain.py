@@ -19,10 +19,11 @@ from orbitbench.campaign.execution.session import DriverSession, pending_runs
 from orbitbench.campaign.execution.submission import DRIVER_MODULE, Submission
 from orbitbench.campaign.messages import explained, say
 from orbitbench.campaign.store.folder import PRIVATE, Store
-from orbitbench.campaign.store.lock import Lease
+from orbitbench.campaign.store.lock import Lease, ask_to_stop
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.cluster.backends import job_steps, worker_jobs
 from orbitbench.jobs.cluster.commands import SlurmError
+from orbitbench.jobs.cluster.pacing import Pace
 from orbitbench.jobs.cluster.pool import JobPool
 from orbitbench.jobs.cluster.profile import seconds_of
 from orbitbench.jobs.cluster.scripts import worker_script
@@ -53,6 +54,7 @@ def main(folder: Path, stand_in: bool = False) -> int:
 
 def _wait_for_lease(folder: Path, stack: contextlib.ExitStack, stand_in: bool) -> Lease | None:
     """A driver job waits behind a stand-in, since taking over would cost the runs under way."""
+    pace = None
     for _ in submission.polling(math.inf):
         state = submission.load_submission(folder)
         if state is None or not state.open:
@@ -61,7 +63,23 @@ def _wait_for_lease(folder: Path, stack: contextlib.ExitStack, stand_in: bool) -
             return stack.enter_context(Lease(folder / PRIVATE))
         if stand_in:
             break
+        pace = pace or Pace(state.profile.poll_s)
+        if state.driver_job and pace.due:
+            pace.called()
+            _stop_driver_without_job(folder, state)
     return None
+
+
+def _stop_driver_without_job(folder: Path, state: Submission) -> None:
+    """SLURM cannot kill a driver on a node that is cut off, but that one may still see our files."""
+    with contextlib.suppress(SlurmError, OSError):
+        jobs = submission.site_of(state.profile, folder).queue.live()
+        if any(job.id == state.driver_job and not job.ending for job in jobs):
+            return
+        latest = submission.load_submission(folder)
+        if latest is not None and latest.driver_job == state.driver_job:
+            say(f"Job {state.driver_job} has ended, but its driver has not. Asking it to stop.")
+            ask_to_stop(folder / PRIVATE)
 
 
 class _DriverJob:
@@ -123,14 +141,14 @@ class _DriverJob:
         site, state, profile = self._site, self._state, self._state.profile
         # Counted beforehand, so that a job that is killed outright counts too.
         state.started, state.jobs_without_progress = True, state.jobs_without_progress + 1
+        state.driver_job = os.environ["SLURM_JOB_ID"]
         self._save()
         if state.jobs_without_progress > 2 * IN_A_ROW:  # they end before they can tell
             raise self._no_progress()
         backend = functools.partial(job_steps, site)
         if not profile.single_allocation:
             scripts = {"worker": worker_script(site, DRIVER_MODULE), "driver": state.driver_script}
-            own = os.environ["SLURM_JOB_ID"]
-            self._pool = JobPool(site, scripts, state.troubles, self._save, own)
+            self._pool = JobPool(site, scripts, state.troubles, self._save, state.driver_job)
             interface = (not self._stand_in and profile.driver_interface) or profile.interface
             backend = functools.partial(worker_jobs, site, self._pool, interface)
         store, given_up = Store(site.folder), set(state.given_up)

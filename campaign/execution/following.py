@@ -28,7 +28,7 @@ def queue_driver(site: Site, script: str, after: str = "") -> str:
         nonlocal unsure
         if unsure:
             for job in site.queue.live("driver"):
-                if int(job.id) > int(after or 0) and job.state != "COMPLETING":
+                if int(job.id) > int(after or 0) and not job.ending:
                     return job.id
         unsure = True
         return site.queue.submit("driver", script, after)

@@ -14,7 +14,8 @@ from orbitbench.campaign.store.folder import PRIVATE
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.cluster.commands import SlurmError, retried
-from orbitbench.jobs.cluster.profile import Profile
+from orbitbench.jobs.cluster.nodes import Request
+from orbitbench.jobs.cluster.profile import Profile, option_value
 from orbitbench.jobs.cluster.queue import Job
 from orbitbench.jobs.cluster.scripts import Site
 from orbitbench.jobs.cluster.trouble import Troubles, brief_patience
@@ -32,6 +33,7 @@ class Submission(BaseModel):
 
     profile: Profile
     driver_script: str = ""  # empty when the driver is not a job
+    driver_job: str = ""  # the job in which the latest driver began
     given_up: list[RunKey] = []
     troubles: Troubles = Field(default_factory=Troubles)
     pending: int | None = None  # runs, as the last driver job began
@@ -85,15 +87,28 @@ def check_job_scripts(source: object, site: Site, *scripts: str) -> None:
         except SlurmError as error:
             if error.passing:
                 raise
-            if "not available" not in str(error) or not _nodes_are_out(site):
-                raise InputError(f"{source}: {error}") from None
+            may_wait, misfit = (
+                _judge(site, script) if "not available" in str(error) else (False, "")
+            )
+            if not may_wait:
+                raise InputError(f"{source}: {error}" + f"\n{misfit}" * bool(misfit)) from None
             say("Note: SLURM has no node for this now, and some are out of service. It will wait.")
 
 
-def _nodes_are_out(site: Site) -> bool:
-    with contextlib.suppress(SlurmError):
-        return retried(site.queue.nodes_are_out, brief_patience(site.profile))
-    return False
+def _judge(site: Site, script: str) -> tuple[bool, str]:
+    """Whether a job only lacks nodes that are out of service, and else why it can never fit.
+
+    `sbatch --test-only` refuses both in the same words.
+    """
+    options = site.queue.options("check", script)
+    request, partition = Request.of(options), option_value(options, "--partition", "-p")
+    try:
+        nodes = retried(lambda: site.queue.nodes(partition), brief_patience(site.profile))
+    except SlurmError:
+        return False, ""
+    if nodes and (misfit := request.misfit(nodes)):
+        return False, misfit
+    return any(node.out_of_service and request.tasks_on(node) for node in nodes), ""
 
 
 def refuse_if_submitted(folder: Path) -> None:
@@ -110,7 +125,7 @@ def refuse_if_submitted(folder: Path) -> None:
             raise
         return  # the folder has come home from the cluster
     for job in sorted(jobs, key=lambda job: job.role):
-        if job.state != "COMPLETING":
+        if not job.ending:
             raise InputError(
                 f"{folder} is in use: {job.role} job {job.id} is {job.state}. Wait for it, or use "
                 "`orbitbench cancel`"

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import socket
 import threading
 from collections.abc import Iterator
@@ -12,16 +13,19 @@ from distributed import Client
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.backend import Pool, own_scheduler
 from orbitbench.jobs.cluster import tls
+from orbitbench.jobs.cluster.commands import SlurmError, retried
+from orbitbench.jobs.cluster.nodes import address_facing
 from orbitbench.jobs.cluster.scripts import Site
 from orbitbench.jobs.cluster.step import StepPool
+from orbitbench.jobs.cluster.trouble import brief_patience
 from orbitbench.jobs.cluster.worker_job import BEAT_SECONDS
 from orbitbench.jobs.spec import ExecutionError
 
 
-def scheduler_host(interface: str | None) -> str:
-    """Named outright, since Dask's own guess opens a socket towards a public address."""
+def scheduler_host(interface: str | None) -> str | None:
+    """This host's address on the interface, if one is named."""
     if interface is None:
-        return socket.gethostname()
+        return None
     known = psutil.net_if_addrs()
     for address in known.get(interface, ()):
         if address.family == socket.AF_INET:
@@ -32,9 +36,34 @@ def scheduler_host(interface: str | None) -> str:
     )
 
 
+def _host_facing_nodes(site: Site) -> str:
+    """Its own name may resolve to loopback, or to an address that faces away from the cluster.
+
+    Dask's guess would be the address that faces the internet.
+    """
+    profile = site.profile
+    with contextlib.suppress(SlurmError):
+        nodes = retried(lambda: site.queue.nodes(profile.partition), brief_patience(profile))
+        return address_facing(nodes) or socket.gethostname()
+    return socket.gethostname()
+
+
+def _free_port(host: str, span: tuple[int, int] | None) -> int:
+    """Another campaign's driver may share the host. If none is free, listening will say why."""
+    if span is None:
+        return 0
+    # At random, so that two drivers that start together seldom choose the same.
+    ports = range(span[0], span[1] + 1)
+    for port in random.Random().sample(ports, len(ports)):
+        with contextlib.suppress(OSError), socket.create_server((host, port)):
+            return port
+    return span[0]
+
+
 @contextlib.contextmanager
 def _scheduler(site: Site, interface: str | None) -> Iterator[Client]:
-    host, port = scheduler_host(interface), site.profile.port
+    host = scheduler_host(interface) or _host_facing_nodes(site)
+    port = _free_port(host, site.profile.port)
     with contextlib.ExitStack() as stack:
         try:
             keys = tls.security(site.private)
@@ -43,7 +72,10 @@ def _scheduler(site: Site, interface: str | None) -> Iterator[Client]:
             )
         except RuntimeError as error:
             cause = error.__cause__.__cause__ or error if error.__cause__ else error
-            raise ExecutionError(f"cannot listen on {host}, port {port}: {cause}") from None
+            raise ExecutionError(
+                f"cannot listen on {host}, port {port}: {cause}. "
+                "The profile's port may be a range, like [9000, 9010]"
+            ) from None
         yield client
 
 

@@ -17,6 +17,7 @@ from orbitbench.jobs.cluster.trouble import GaveUp, Troubles, brief_patience, pa
 
 _ROUND_SECONDS = 0.2
 _SAVE_SECONDS = 10.0
+_ENDING_SECONDS = 60.0  # after which a job that is still ending no longer takes a worker's place
 _SUCCESSORS = 2  # in a chain, since one may be lost as it starts, before it has queued its own
 _NO_SBATCH_HERE = "\nIf compute nodes may not call sbatch here, set single_allocation = true"
 
@@ -50,6 +51,7 @@ class JobPool(Pool):
         self._connected = frozenset[str]()
         self._jobs: dict[str, Job] = {}  # the live ones, as last listed and as submitted since
         self._listed = False  # whether those are all
+        self._ending_since: dict[str, float] = {}
         self._released, self._to_cancel = set[str](), dict[str, Job]()
         self._paces = {name: Pace(site.profile.poll_s) for name in ("squeue", "scancel", *scripts)}
         self._error: Exception | None = None
@@ -103,7 +105,8 @@ class JobPool(Pool):
     def _note_connections(self) -> None:
         now = self._demand.connected if self._demand else frozenset()
         self._starts.connected(now)
-        if self._connected - now - self._released:
+        if lost := self._connected - now - self._released:
+            self._starts.disconnected(lost)
             self._paces["squeue"].hurry()
         elif now - self._connected and self._listed and not self._starts.expected:
             self._paces["squeue"].rest()
@@ -131,6 +134,8 @@ class JobPool(Pool):
             jobs = {job.id: job for job in self._queue.jobs()}
             self._paces["squeue"].called()
             self._jobs, self._listed = {k: job for k, job in jobs.items() if not job.ended}, True
+            ending, now = (k for k, job in jobs.items() if job.ending), time.monotonic()
+            self._ending_since = {k: self._ending_since.get(k, now) for k in ending}
             self._note_connections()  # as they are after the wait for SLURM
             workers = {k: job for k, job in jobs.items() if job.role == "worker"}
             sound = {job.node for k, job in workers.items() if k in self._connected}
@@ -158,7 +163,7 @@ class JobPool(Pool):
 
     def _ours(self, role: str) -> list[Job]:
         jobs = (job for job in self._jobs.values() if job.role == role)
-        return [job for job in jobs if job.id not in self._released and job.state != "COMPLETING"]
+        return [job for job in jobs if job.id not in self._released and not job.ending]
 
     def _release(self, jobs: list[Job]) -> None:
         for job in jobs:
@@ -185,7 +190,9 @@ class JobPool(Pool):
         unconnected.sort(key=lambda job: not job.waiting)
         self._release(idle + unconnected[: max(0, len(useful) - wanted)])
         if len(useful) < wanted and may_submit:
-            live = [job for job in self._jobs.values() if job.role == "worker"]
+            now = time.monotonic()
+            stuck = {k for k, since in self._ending_since.items() if now - since > _ENDING_SECONDS}
+            live = [k for k, job in self._jobs.items() if job.role == "worker" and k not in stuck]
             if len(live) < profile.jobs:
                 self._submit("worker")
             elif not self._to_cancel:  # for room, once the jobs that are ending have left

@@ -74,9 +74,9 @@ def words_of(directives: Iterable[str]) -> list[str]:
         raise ValueError("a quotation mark is not closed") from None
 
 
-def option_value(words: Sequence[str], long: str, short: str) -> str | None:
+def option_value(words: Sequence[str], long: str, short: str = "") -> str | None:
     """The last value that sbatch's words give an option."""
-    found = None
+    found, short = None, short or f"{long}="
     for word, following in zip(words, [*words[1:], ""], strict=False):
         if word in (long, short):
             found = following
@@ -102,6 +102,13 @@ def _as_words(value: Any) -> Any:
     return shlex.split(value) if isinstance(value, str) else value
 
 
+def _as_span(value: Any) -> Any:
+    """One port is a range too, and 0 is any."""
+    if type(value) is int:
+        return (value, value) if value else None
+    return tuple(value) if isinstance(value, list) else value
+
+
 def _ports(span: tuple[int, int]) -> None:
     if not 1 <= span[0] <= span[1] <= 65535:
         raise ValueError(f"{list(span)} is no range of ports: write it like [9000, 9100]")
@@ -116,6 +123,7 @@ Walltime = Annotated[str, BeforeValidator(_as_text), _passing(seconds_of)]
 Memory = Annotated[str, BeforeValidator(_as_text), _passing(megabytes_of)]
 Word = Annotated[str, BeforeValidator(_as_text), _passing(_one_word)]
 Lines = Annotated[list[str], BeforeValidator(_as_lines)]
+Ports = Annotated[tuple[int, int], _passing(_ports)]  # the first and the last
 Directives = Annotated[Lines, AfterValidator(_directives)]
 
 
@@ -129,13 +137,13 @@ class Profile(Settings):
     qos: Word | None = None
     cluster: Word | None = None
     interface: Word | None = None
-    port: Annotated[int, Field(ge=0, le=65535)] = 0  # the scheduler's; 0 is any free one
-    worker_ports: Annotated[tuple[int, int], _passing(_ports)] | None = None
+    port: Annotated[Ports | None, BeforeValidator(_as_span)] = None  # the scheduler's
+    worker_ports: Ports | None = None
     python: str | None = None
     container: Annotated[list[str], BeforeValidator(_as_words)] = Field(default_factory=list)
     setup: Lines = Field(default_factory=list)
     directives: Directives = Field(default_factory=list)
-    start_timeout_s: Annotated[float, Field(gt=0)] = 600.0  # from a job's start to its connecting
+    start_timeout_s: Annotated[float, Field(gt=0)] = 600.0  # that a job may run unconnected
     patience_s: Annotated[float, Field(gt=0)] = 6 * 3600.0  # for trouble, while nothing progresses
     poll_s: Annotated[float, Field(ge=1, le=3600)] = 60.0  # between two readings of the queue
     driver_interface: Word | None = None

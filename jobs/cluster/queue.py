@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orbitbench.jobs.cluster.commands import SlurmError, call
+from orbitbench.jobs.cluster.nodes import Node
 from orbitbench.jobs.cluster.profile import option_value, words_of
 
 _SUBMISSION_GAP_SECONDS = 1.0
@@ -33,6 +34,11 @@ class Job:
     @property
     def waiting(self) -> bool:
         return self.state == "PENDING"
+
+    @property
+    def ending(self) -> bool:
+        """SLURM waits for its node to confirm the end, which a lost node never does."""
+        return self.state == "COMPLETING"
 
 
 class Queue:
@@ -77,12 +83,17 @@ class Queue:
     def check_job_script(self, script: str) -> None:
         self._sbatch(["--test-only", *self.options("check", script)], script)
 
-    def nodes_are_out(self) -> bool:
-        """Whether some are drained, down or reserved. `--test-only` then refuses what sbatch queues."""
-        answer = call(["sinfo", *self._cluster, "--noheader", "--format=|%a %T"])
-        return (
-            re.search(r"\|.*(down|drain|maint|reserved|fail|boot|inact|[*$])", answer) is not None
-        )
+    def nodes(self, partition: str | None) -> list[Node]:
+        """Of all partitions if none is named, since a site may choose one by the job's size."""
+        where = f"--partition={partition}" if partition else "--all"
+        options = where, "--Node", "--noheader", "--format=|%N|%o|%a %T|%c|%m"
+        answer = call(["sinfo", *self._cluster, *options])
+        rows = re.findall(r"^\|(\S+?)\|(\S+?)\|([^|\n]*)\|(\d+)\+?\|(\d+)", answer, re.MULTILINE)
+        found: dict[str, Node] = {}
+        for name, address, state, cores, megabytes in rows:  # a row for each partition of a node
+            states = f"{found[name].state} {state}" if name in found else state
+            found[name] = Node(address, states, int(cores), int(megabytes))
+        return list(found.values())
 
     def _sbatch(self, options: Sequence[str], script: str) -> str:
         time.sleep(max(0.0, Queue._last_sbatch + _SUBMISSION_GAP_SECONDS - time.monotonic()))

@@ -23,7 +23,7 @@ from orbitbench.jobs.cluster.profile import (
     words_of,
 )
 from orbitbench.jobs.cluster.queue import Queue
-from orbitbench.jobs.cluster.worker_job import STAND_IN
+from orbitbench.jobs.cluster.worker_job import PATIENCE, STAND_IN
 
 _WORKER_MODULE = "orbitbench.jobs.cluster.worker_job"
 _SHEBANG = "#!/usr/bin/env bash"
@@ -97,7 +97,8 @@ class Site:
     def worker_flags(self) -> list[str]:
         interface = ["--interface", self.profile.interface] if self.profile.interface else []
         ports = ["--worker-port={}:{}".format(*span)] if (span := self.profile.worker_ports) else []
-        return [*tls.worker_flags(self.private), *interface, *ports]
+        patience = f"{PATIENCE}={self.profile.start_timeout_s:g}"
+        return [*tls.worker_flags(self.private), *interface, *ports, patience]
 
 
 def _driver_directives(profile: Profile) -> list[str]:

@@ -1,4 +1,4 @@
-"""Watches worker jobs from their submission until they connect, and learns from those that do not."""
+"""Watches worker jobs for as long as they are not connected, and learns from those that stay so."""
 
 import math
 import time
@@ -29,6 +29,7 @@ class _Start:
     round: int
     inherited: bool = False  # it ran before this driver did, and may have worked for another
     running_since: float = math.inf
+    was_connected: bool = False  # so however it ends, it did not fail to start
 
 
 class Starts:
@@ -55,6 +56,12 @@ class Starts:
             self._troubles.failed_rounds, self._troubles.ever_connected = 0, True
             self._troubles.clear(TOPIC)
 
+    def disconnected(self, names: frozenset[str]) -> None:
+        """SLURM may go on listing a job as running whose node hangs, or is cut off."""
+        for name in names:
+            self._settled.discard(name)
+            self._watched[name] = _Start(self._troubles.failed_rounds, was_connected=True)
+
     def forget(self, job_id: str) -> None:
         self._watched.pop(job_id, None)
         self._settled.add(job_id)
@@ -73,6 +80,7 @@ class Starts:
             if over or now - start.running_since > self._site.profile.start_timeout_s:
                 self.forget(job_id)
                 excused = start.inherited and job.state in ("TIMEOUT", "COMPLETED", "gone")
+                excused |= over and start.was_connected
                 if not excused and job.state not in _NOT_THE_JOBS_FAULT:
                     failed.append(job)
                     self._learn_from(job, start, sound_nodes)

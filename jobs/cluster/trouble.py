@@ -20,8 +20,11 @@ _MOST_AVOIDED = 20  # nodes
 
 _REFUSED = re.compile(
     r"Invalid(Account|QOS)|NotAllowed|BadConstraints|PartitionConfig|PerJob|PerNode|MaxMemPerLimit"
-    r"|QOSMin|Grp\w*(?<!Run)Minutes|GrpWall|JobHeldAdmin|HoldMaxRequeue|requeued.held|NeverSatisfied"
+    r"|QOSMin|Grp\w*(?<!Run)Minutes|GrpWall|JobHeldAdmin|HoldMaxRequeue|NeverSatisfied|Reservation(Deleted|Invalid)"
+    # In place of a code, squeue may print a sentence.
+    r"|permitted to use this partition|Reservation \S+ was deleted|requeued.(in )?(held|special exit)"
 )
+_OF_ONE_PARTITION = re.compile(r"^Partition|this partition")
 _SUSPENDED = re.compile(r"Partition(TimeLimit|NodeLimit|Down|Inactive)|JobHeldUser")
 
 
@@ -36,7 +39,7 @@ def brief_patience(profile: Profile) -> float:
 def patience_for(job: Job, profile: Profile) -> float | None:
     """Seconds that a job may wait for its present reason. None for the ordinary wait in a queue."""
     partition = (job.role == "driver" and profile.driver_partition) or profile.partition or ""
-    if not job.waiting or ("," in partition and job.reason.startswith("Partition")):
+    if not job.waiting or ("," in partition and _OF_ONE_PARTITION.search(job.reason)):
         return None  # a job for several partitions shows the reason of any one of them
     if _REFUSED.search(job.reason):
         return brief_patience(profile)

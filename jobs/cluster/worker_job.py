@@ -4,9 +4,14 @@ A driver publishes its address in a file, touches it while it lives, and removes
 is over. If it falls silent and no other follows, this job starts one itself. So no wait in the queue
 can keep drivers and workers apart.
 
-    python -m orbitbench.jobs.cluster.worker_job ADDRESS_FILE [DASK FLAGS] [--stand-in MODULE FOLDER]
+    python -m orbitbench.jobs.cluster.worker_job ADDRESS_FILE [DASK FLAGS] [--patience=SECONDS]
+        [--stand-in MODULE FOLDER]
+
+A job that has never reached a driver soon gives up, since the profile is most likely at fault. One
+that has keeps its allocation for `--patience` seconds of a broken network.
 """
 
+import argparse
 import contextlib
 import os
 import random
@@ -18,20 +23,25 @@ import time
 from pathlib import Path
 
 BEAT_SECONDS = 2.0
-STAND_IN = "--stand-in"
+STAND_IN, PATIENCE = "--stand-in", "--patience"
 
 _SILENCE_SECONDS = 4 * BEAT_SECONDS
-_CONNECT_SECONDS = 30.0  # of failing to reach a live driver
+_CONNECT_SECONDS = 30.0  # of failing to join a live driver
 _ALONE_SECONDS = 60.0  # of waiting for a driver that this job cannot replace
 _STAND_INS = 5  # in a row that give this job no driver
 
 
 class WorkerJob:
-    def __init__(self, address_file: Path, flags: list[str], stand_in: list[str]) -> None:
+    def __init__(
+        self, address_file: Path, flags: list[str], stand_in: list[str], patience: float = 0.0
+    ) -> None:
         self._file, self._flags, self._stand_in = address_file, flags, stand_in
         self._worker: subprocess.Popen[bytes] | None = None
         self._driver: subprocess.Popen[bytes] | None = None
         self._address, self._beat, self._heard = "", 0.0, time.monotonic()
+        self._patience, self._has_reached = max(patience, _CONNECT_SECONDS), False
+        # Since when the driver's port has not answered, and since when Dask workers have ended at once.
+        self._unreachable_since: float | None = None
         self._failing_since: float | None = None
         self._worker_began, self._attempts = 0.0, 0
         # Apart, so that a hundred jobs do not all start a driver.
@@ -68,7 +78,7 @@ class WorkerJob:
         except OSError:
             return True
         if address != self._address:
-            self._failing_since = None
+            self._unreachable_since = self._failing_since = None
             if self._worker is not None:
                 _end(self._worker, 0.0)
         if (address, beat) != (self._address, self._beat):
@@ -79,24 +89,29 @@ class WorkerJob:
     def _connect(self) -> str:
         """Start a worker if the driver can be reached. Returns why not, once that has lasted."""
         host, _, port = self._address.partition("://")[2].rpartition(":")
-        now, cause = time.monotonic(), "its Dask worker ends at once, as above"
-        if now - self._worker_began > _CONNECT_SECONDS and self._worker is not None:
+        now, ended, self._worker = time.monotonic(), self._worker, None
+        if ended is not None and now - self._worker_began > _CONNECT_SECONDS:
             self._failing_since = None
-        self._worker = None
         if now - self._heard > _SILENCE_SECONDS:
-            self._failing_since = None
+            self._unreachable_since = self._failing_since = None
             return ""
-        self._failing_since = self._failing_since or now
-        lasted = now - self._failing_since
         try:
             socket.create_connection((host.strip("[]"), int(port)), timeout=5.0).close()
         except (OSError, ValueError) as error:
-            cause = str(error)
-        else:
-            if lasted <= _CONNECT_SECONDS:
-                command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", self._address]
-                self._worker, self._worker_began = subprocess.Popen([*command, *self._flags]), now
-        return "" if lasted <= _CONNECT_SECONDS else _advice(self._address, host, cause)
+            if self._has_reached and self._unreachable_since is None:
+                print(f"Lost the driver at {self._address}: {error}. Waiting.", flush=True)
+            self._unreachable_since, self._failing_since = self._unreachable_since or now, None
+            patience = self._patience if self._has_reached else _CONNECT_SECONDS
+            return _advice(self._address, host, str(error)) * (
+                now - self._unreachable_since > patience
+            )
+        self._has_reached, self._unreachable_since = True, None
+        self._failing_since = self._failing_since or now
+        if now - self._failing_since > _CONNECT_SECONDS:
+            return _advice(self._address, host, "its Dask worker ends at once, as above")
+        command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", self._address]
+        self._worker, self._worker_began = subprocess.Popen([*command, *self._flags]), now
+        return ""
 
     def _replace_driver(self) -> str:
         """Start a driver here if none has been heard of. Returns why the job should end, if so."""
@@ -131,8 +146,11 @@ def _end(process: subprocess.Popen[bytes], patience: float) -> None:
 
 
 def main(arguments: list[str]) -> int:
-    split = arguments.index(STAND_IN) if STAND_IN in arguments else len(arguments)
-    job = WorkerJob(Path(arguments[0]), arguments[1:split], arguments[split + 1 :])
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    parser.add_argument(PATIENCE, type=float, default=0.0)
+    parser.add_argument(STAND_IN, nargs=2, default=[])
+    ours, flags = parser.parse_known_args(arguments[1:])
+    job = WorkerJob(Path(arguments[0]), flags, ours.stand_in, ours.patience)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return job.serve()

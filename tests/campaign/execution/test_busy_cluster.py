@@ -70,7 +70,7 @@ def test_a_driver_job_that_can_never_start_is_named_and_cancelled(tmp_path, out)
 @pytest.mark.parametrize("state", ["drained", "idle"])
 def test_nodes_that_are_out_of_service_are_waited_for(tmp_path, out, state):
     refusal = "echo 'allocation failure: Requested node configuration is not available'; exit 1"
-    wrap(tmp_path, "sinfo", f"echo '|up {state}'; exit")
+    wrap(tmp_path, "sinfo", f"echo '|n1|n1|up {state}|8|64000'; exit")
     env = wrap(
         tmp_path,
         "sbatch",

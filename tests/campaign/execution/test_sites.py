@@ -1,6 +1,9 @@
 """What real sites ask of job scripts: against scripted commands, and then on the sandbox."""
 
+import contextlib
 import os
+import shlex
+import socket
 import subprocess
 import sys
 import time
@@ -11,7 +14,7 @@ import pytest
 from cryptography import x509
 
 from orbitbench.campaign import InputError, cancel, status, submit
-from orbitbench.campaign.execution.submission import site_of
+from orbitbench.campaign.execution.submission import check_job_scripts, site_of
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.jobs.backend import Demand
 from orbitbench.jobs.cluster import tls, worker_job
@@ -177,7 +180,7 @@ def test_a_single_allocation_calls_srun_from_outside_its_container(tmp_path, scr
 
 
 def test_a_step_that_cannot_connect_says_where_it_tried(tmp_path, scripted, monkeypatch, capsys):
-    site = site_with(tmp_path, single_allocation=True)
+    site = site_with(tmp_path, single_allocation=True, interface="lo")
     monkeypatch.setattr(worker_job, "_CONNECT_SECONDS", -1.0)
     command = step_command(site)
     address = command[command.index(worker_job.__name__) + 1]
@@ -190,6 +193,53 @@ def test_a_step_that_cannot_connect_says_where_it_tried(tmp_path, scripted, monk
     pool = StepPool(site)
     with pytest.raises(ExecutionError, match=r"(?s)at tls://127.0.0.1:\d+.*set interface"):
         wait_for(lambda: pool.update(NOBODY), 10)
+
+
+def test_drivers_on_one_host_share_a_range_of_ports(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        tls.make_keys(site_with(tmp_path).private)
+        with (
+            pytest.raises(
+                ExecutionError, match=f"cannot listen on 127.0.0.1, port {port}.*a range"
+            ),
+            job_steps(site_with(tmp_path, interface="lo", port=port)),
+        ):
+            pass
+        with job_steps(site_with(tmp_path, interface="lo", port=[port, port + 2])) as (client, _):
+            assert int(client.scheduler.address.rpartition(":")[2]) - port in (1, 2)
+
+
+@pytest.mark.parametrize("port", [-1, 65536, [9001, 9000], [0, 9], [9000], "9000", True])
+def test_what_is_no_port_is_refused(tmp_path, port):
+    with pytest.raises(InputError, match=r"(?s)site.toml.*port"):
+        load_profile(profile(tmp_path, port=port))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"cores": 512}, "No node has 512 cores. They have 64 cores and 9000 MB, or 8 cores and"),
+        ({"cores": 9, "memory": "10G"}, "No node has 9 cores and 10240 MB"),
+        ({"cores": 10, "directives": ["--mem-per-cpu=1G"]}, "No node has 10 cores and 10240 MB"),
+        ({"directives": ["-c 65"]}, "No node has 65 cores"),
+        ({"directives": ["--mincpus=65"]}, "No node has 65 cores"),
+        ({"directives": ["-N3-5"]}, "asks for 3 nodes, and only 2 would do"),
+        ({"single_allocation": True, "jobs": 10, "cores": 8}, "hold 9 of its 10 tasks"),
+        ({"memory": "10G"}, "not available$"),  # the node that is out would not help
+        ({"cores": 64, "memory": 9000}, None),
+        ({"single_allocation": True, "jobs": 9, "cores": 8}, None),
+    ],
+)
+def test_a_drained_node_excuses_only_a_request_that_it_would_meet(tmp_path, scripted, keys, words):
+    scripted("sbatch", "echo 'Requested node configuration is not available'; exit 1")
+    rows = "|big|big|up drained|64|9000", "|small|small|up idle|8|64000"
+    sinfo = scripted("sinfo", f"printf '%s\\n' {shlex.join(rows * 2)}")
+    site = site_with(tmp_path, **keys)
+    script = driver_script(site, "driver", 1000) if "jobs" in keys else worker_script(site)
+    with pytest.raises(InputError, match=words) if words else contextlib.nullcontext():
+        check_job_scripts("site.toml", site, script)
+    assert "--partition=main" in sinfo()
 
 
 def test_workers_that_stay_away_from_an_allocation_are_reported(tmp_path, capsys):

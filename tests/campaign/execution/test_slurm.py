@@ -11,7 +11,7 @@ import pytest
 
 from orbitbench.campaign import cancel, run, status
 from orbitbench.jobs.cluster.queue import Queue
-from sandbox import needs_slurm, profile, real_time, wrap
+from sandbox import needs_slurm, on_separate_hosts, profile, real_time, wrap
 from support import (
     assert_each_run_once,
     campaign_file,
@@ -75,8 +75,9 @@ def test_cancelled_workers_are_replaced_within_the_limit(local_results, tmp_path
     with started("run", path, "--slurm", profile(tmp_path), "--out", out) as process:
         wait_for(lambda: len(stored(out)))
         address = (out / ".orbitbench" / "scheduler-address").read_text()
-        assert address.startswith("tls://127.0.0.1")
-        with socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])), 10) as plain:
+        host = "198.51.100.253" if on_separate_hosts() else "127.0.0.1"
+        assert address.startswith(f"tls://{host}:")
+        with socket.create_connection((host, int(address.rpartition(":")[2])), 10) as plain:
             plain.sendall(b"no TLS here, and so no answer")
             with contextlib.suppress(ConnectionResetError):
                 assert plain.recv(100)[:1] in (b"", b"\x15")

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import re
 import types
 
 import pytest
@@ -15,6 +16,7 @@ from orbitbench.jobs.cluster.trouble import GaveUp, Troubles
 
 TIMEOUT = "Socket timed out on send/recv operation"
 CAP = "AssocMaxSubmitJobLimit: Job violates accounting/QOS policy"
+WRONG_QOS = "Job's QOS not permitted to use this partition (main allows high not normal)"
 
 
 class Cluster:
@@ -24,6 +26,7 @@ class Cluster:
         self.now, self.jobs, self.calls, self._folder = 1000.0, {}, [], tmp_path
         self.wait, self.reason, self.life, self.runs_waiting = 1.0, "Priority", 1e9, 1000
         self.nodes, self.bad = ["n1", "n2", "n3", "n4"], set()
+        self.lost = set()  # jobs whose nodes no longer answer
         self.failing = lambda command: ""  # an error, with "queued" in front if sbatch did queue
         self.most_live, self._ids = 0, itertools.count(100)
 
@@ -57,7 +60,7 @@ class Cluster:
 
     def scancel(self, words):
         for job_id in words[1:]:
-            self.jobs[job_id]["end"] = "CANCELLED"
+            self.jobs[job_id]["end"] = "COMPLETING" if job_id in self.lost else "CANCELLED"
         return ""
 
     def squeue(self, words):
@@ -82,7 +85,7 @@ class Cluster:
     def run(self, seconds):
         end = self.now + seconds
         while self.now < end:
-            up = frozenset(self.having("up"))
+            up = frozenset(self.having("up")) - self.lost
             self.pool.update(
                 Demand(self.runs_waiting, up, up if self.runs_waiting else frozenset())
             )
@@ -181,6 +184,9 @@ def test_a_ban_on_sbatch_is_named_with_its_remedy(cluster):
         ("InvalidAccount", 30, "main"),
         ("PartitionTimeLimit", 3000, "main"),
         ("PartitionTimeLimit", 8000, "long,short"),
+        (WRONG_QOS, 8000, "long,short"),
+        ("Reservation", 8000, "main"),
+        ("Nodes required for job are DOWN, DRAINED or reserved for other jobs", 8000, "main"),
         ("AssocGrpCPURunMinutesLimit", 8000, "main"),
         ("QOSMaxJobsPerUserLimit", 8000, "main"),
         ("ReqNodeNotAvail, Reserved for maintenance", 8000, "main"),
@@ -202,6 +208,12 @@ def test_a_reason_that_passes_is_waited_out(cluster, reason, seconds, partition)
         "JobHeldAdmin",
         "InvalidQOS",
         "QOSMinGRES",
+        WRONG_QOS,
+        "Job's account not permitted to use this partition (main denies a,b including a)",
+        "uid 1000 not in group permitted to use this partition (main). groups allowed: staff",
+        "ReservationDeleted",
+        "Reservation course was deleted",
+        "job requeued in held state",
     ],
 )
 def test_a_reason_that_lasts_is_named_though_no_driver_lives_that_long(cluster, reason):
@@ -210,7 +222,7 @@ def test_a_reason_that_lasts_is_named_though_no_driver_lives_that_long(cluster, 
     cluster.sleep(1e5)  # the next driver's wait in the queue does not count
     cluster.new_pool(Troubles.model_validate_json(cluster.troubles.model_dump_json()))
     cluster.run(30)
-    with pytest.raises(GaveUp, match=f"cannot start: {reason}"):
+    with pytest.raises(GaveUp, match=re.escape(f"cannot start: {reason}")):
         cluster.run(15)
 
 
@@ -241,6 +253,32 @@ def test_once_workers_have_connected_failed_starts_get_the_whole_patience(cluste
     cluster.bad = set()
     cluster.run(200)
     assert len(cluster.having("up")) == 2
+
+
+def test_a_job_on_a_silent_node_is_replaced_though_slurm_never_ends_it(cluster):
+    cluster.new_pool(jobs=1, start_timeout_s=300)
+    cluster.run(100)
+    cluster.lost = {"100"}
+    cluster.run(290)
+    assert list(cluster.jobs) == ["100"]
+    cluster.run(250)
+    assert (cluster.having("COMPLETING"), cluster.having("up")) == (["100"], ["101"])
+    assert (cluster.jobs["101"]["node"], cluster.troubles.causes) == ("n2", {})
+
+
+def test_a_job_that_comes_back_in_time_stays(cluster):
+    cluster.new_pool(start_timeout_s=300)
+    for lost in set(), {"100"}, set(), {"100"}, set(), set():
+        cluster.lost = lost
+        cluster.run(250)
+    assert (cluster.having("up"), cluster.times("scancel")) == (["100", "101"], [])
+
+
+def test_a_job_that_fails_after_it_has_worked_is_no_fault_of_its_node(cluster):
+    cluster.run(100)
+    cluster.jobs["100"]["end"] = "FAILED"
+    cluster.run(5)
+    assert (cluster.troubles.bad_nodes, cluster.troubles.causes) == ([], {})
 
 
 def test_a_new_driver_takes_over_the_workers(cluster):

@@ -2,7 +2,9 @@
 
 import os
 import socket
+import subprocess
 import threading
+from unittest import mock
 
 import pytest
 
@@ -51,3 +53,32 @@ def test_it_starts_a_driver_if_it_may_and_leaves_when_the_campaign_is_over(
     (address_file.parent / "ending.py").write_text("import os, sys; os.remove(sys.argv[1])")
     monkeypatch.setenv("PYTHONPATH", str(address_file.parent))
     assert WorkerJob(address_file, [], ["ending", str(address_file)]).serve() == 0
+
+
+def test_once_it_has_reached_a_driver_it_waits_out_a_broken_network(address_file, monkeypatch):
+    """The clock moves only as the job sleeps. Its Dask workers end as the network breaks."""
+    now, starts = 0.0, []
+
+    def sleep(seconds):
+        nonlocal now
+        now += seconds
+        os.utime(address_file, (now, now))
+
+    def reachable():
+        return now < 25 or 500 <= now < 510
+
+    def connect(*_, **__):
+        if not reachable():
+            raise TimeoutError
+        return mock.Mock()
+
+    def start(command):
+        starts.append(now)
+        return mock.Mock(poll=lambda: None if reachable() else 1)
+
+    monkeypatch.setattr(worker_job, "_CONNECT_SECONDS", 30.0)
+    monkeypatch.setattr(worker_job, "time", mock.Mock(monotonic=lambda: now, sleep=sleep))
+    monkeypatch.setattr(socket, "create_connection", connect)
+    monkeypatch.setattr(subprocess, "Popen", start)
+    assert WorkerJob(address_file, [], [], patience=600.0).serve() == 1
+    assert (starts, now) == ([0.0, 500.0], 510 + 600.5)

@@ -1,0 +1,125 @@
+"""What loopback hides. Each test has a cluster of its own, with a network that it may break."""
+
+import subprocess
+import time
+
+import pytest
+
+from orbitbench.campaign.execution.submission import load_submission
+from sandbox import needs_slurm, profile, real_time, separate_hosts
+from support import fingerprint, own_campaign, stored, wait_for
+
+pytestmark = needs_slurm
+# The least that Dask takes. Its own 30 s would only make these tests longer.
+QUICK_TO_NOTICE = ["export DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP=11s"]
+
+
+def site(folder, **keys):
+    return profile(folder, **{"interface": None, "poll_s": 2, "setup": QUICK_TO_NOTICE} | keys)
+
+
+def submitted(hosts, folder, pause, **keys):
+    """Returns the campaign's folder, once it has a run."""
+    out, path = folder / "out", own_campaign(folder, pause=pause, runs=15)
+    hosts.cli("submit", path, "--slurm", site(folder, **keys), "--out", out)
+    wait_for(lambda: time.sleep(0.5) or len(stored(out)))
+    return out
+
+
+def await_end(out, seconds=200):
+    wait_for(lambda: time.sleep(1) or not load_submission(out).open, seconds)
+    state = load_submission(out)
+    assert (state.exit_status, state.error) == (0, "")
+    assert not (out / "failures").exists()
+
+
+def test_the_sandbox_leads_nowhere_and_leaves_nothing():
+    def outside():
+        commands = "hostname; cat /etc/hosts /etc/nsswitch.conf; ip -br address; ip route"
+        return subprocess.check_output(["bash", "-c", commands])
+
+    before = outside()
+    with separate_hosts(nodes=1) as hosts:
+        assert hosts.do("on", "login", "srun", "hostname") == "n1\n"
+        routes = hosts.do("on", "n1", "ip", "route").splitlines()
+        assert [route.split()[0] for route in routes] == ["198.51.100.0/24", "203.0.113.0/24"]
+        assert "dns" not in hosts.do("on", "n1", "cat", "/etc/nsswitch.conf")
+        namespace = hosts.do("on", "n1", "ip", "netns", "identify").strip()
+        assert namespace.endswith("-n1")
+        assert outside() == before
+    assert namespace[:-2] not in subprocess.check_output(["ip", "netns", "list"], text=True)
+    assert subprocess.run(["pgrep", "-f", hosts.words("up")[-1]]).returncode == 1
+
+
+def test_a_drained_node_lets_no_impossible_request_pass(tmp_path):
+    path, too_large = own_campaign(tmp_path), site(tmp_path, cores=512)
+    with separate_hosts(nodes=2, cpus=4) as hosts:
+        hosts.do("on", "login", "scontrol", "update", "NodeName=n2", "State=drain", "Reason=fan")
+        with pytest.raises(AssertionError, match=r"No node has 512 cores. They have 4 cores and"):
+            hosts.cli("submit", path, "--slurm", too_large, "--out", tmp_path / "out")
+        assert hosts.jobs() == []
+
+
+@real_time
+@pytest.mark.parametrize("keys", [{}, {"single_allocation": True, "allocations": 1}], ids=str)
+def test_workers_find_a_driver_whose_name_resolves_to_loopback(local_results, tmp_path, keys):
+    with separate_hosts() as hosts:
+        out = submitted(hosts, tmp_path, 0.5, **keys)
+        await_end(out)
+    assert fingerprint(out) == local_results
+    assert stored(out)["host"].nunique() == 2
+
+
+@real_time
+def test_a_firewall_is_named_and_a_few_open_ports_are_enough(local_results, tmp_path):
+    path, out = own_campaign(tmp_path, runs=15), tmp_path / "out"
+    with separate_hosts() as hosts:
+        for host in "login", "n1", "n2", "n3":
+            hosts.firewall(host, "iif ib0 tcp dport 9000-9001")
+        closed = site(tmp_path, jobs=1, port=9000, patience_s=3)
+        with pytest.raises(AssertionError, match=r"(?s)at tls://198.51.100.253:9000.*firewall"):
+            hosts.cli("run", path, "--slurm", closed, "--out", out)
+        keys = {"interface": "ib0", "port": [9000, 9001], "worker_ports": [9100, 9101]}
+        hosts.cli("run", path, "--slurm", site(tmp_path, **keys), "--out", out)
+    assert fingerprint(out) == local_results
+
+
+@real_time
+def test_a_worker_that_is_cut_off_for_a_minute_keeps_its_allocation(local_results, tmp_path):
+    with separate_hosts() as hosts:
+        out = submitted(hosts, tmp_path, 1.0, jobs=1)
+        (worker,) = hosts.jobs("worker")
+        hosts.do("cut", worker.node)
+        time.sleep(75)
+        hosts.do("mend", worker.node)
+        await_end(out)
+        assert [job.id for job in hosts.jobs("worker")] == [worker.id]
+    assert fingerprint(out) == local_results
+
+
+@real_time
+@pytest.mark.parametrize(
+    ("node_timeout", "start_timeout_s"), [(20, 600), (0, 30)], ids=["by SLURM", "by the driver"]
+)
+def test_a_lost_worker_node_is_given_up(local_results, tmp_path, node_timeout, start_timeout_s):
+    with separate_hosts(node_timeout=node_timeout) as hosts:
+        out = submitted(hosts, tmp_path, 0.5, jobs=1, start_timeout_s=start_timeout_s)
+        hosts.do("crash", hosts.jobs("worker")[0].node)
+        await_end(out)
+    assert fingerprint(out) == local_results
+
+
+@real_time
+@pytest.mark.parametrize("keys", [{"jobs": 1}, {"single_allocation": True}], ids=str)
+@pytest.mark.parametrize("fate", ["cut", "crash"])
+def test_a_driver_whose_node_is_lost_is_followed(local_results, tmp_path, fate, keys):
+    """One that is only cut off still runs, and still holds the campaign's folder."""
+    with separate_hosts(node_timeout=40) as hosts:
+        out = submitted(hosts, tmp_path, 1.5, **keys)
+        hosts.do(fate, "n1")
+        await_end(out)
+        assert hosts.jobs("driver")[0].state == "NODE_FAIL"
+        assert len(hosts.jobs("worker")) <= 1  # it kept its allocation
+    assert fingerprint(out) == local_results
+    logs = "".join(log.read_text() for log in (out / "logs").iterdir())
+    assert ("Asking it to stop" in logs) == (fate == "cut")
