@@ -27,6 +27,7 @@ class Pool:
     """Keeps workers coming."""
 
     walltime: float = math.inf  # seconds that a worker lives at most
+    driver_walltime: float = math.inf  # and the driver
     borrowed = False  # its scheduler and workers go on after the driver
     waiting_reason: str = ""  # why there are no workers yet
 

@@ -31,6 +31,7 @@ _LOSSES_ALLOWED = 10
 _MANY_CORES, _QUEUED_SHARE = 100, 0.25
 # Shares of the walltime: a worker is fresh before the first, and dies of age after the second.
 _FRESH, _OLD = 0.1, 0.75
+_CHECKPOINT_SHARE = 0.1  # of the walltime, at most, between two checkpoints
 
 
 class Attempt(NamedTuple):
@@ -66,6 +67,9 @@ class Driver:
         supervision: Supervision,
     ) -> None:
         self._client, self._pool, self._backlog = client, pool, Backlog(specs)
+        # Or the ends of workers and of drivers might take turns, and leave no time for a checkpoint.
+        often = _CHECKPOINT_SHARE * min(pool.walltime, pool.driver_walltime)
+        supervision = supervision._replace(checkpoint_s=min(supervision.checkpoint_s, often))
         self._attempts, self._supervision = attempts, supervision
         self.headway = Headway(Path(supervision.checkpoints or ""))
         self._session = f"orbitbench-{uuid.uuid4().hex}"

@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
+from orbitbench.campaign.execution.submission import load_submission
 from orbitbench.jobs.cluster.queue import Job
-from support import COMMAND, ROOT, write_toml
+from support import COMMAND, ROOT, wait_for, write_toml
 
 _NO_NAMESPACES = 77
 
@@ -42,6 +44,14 @@ def wrap(folder, command, text):
     return os.environ | {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
 
 
+def await_success(out, seconds=300):
+    """From the campaign's files alone."""
+    wait_for(lambda: time.sleep(1) or not load_submission(out).open, seconds)
+    state = load_submission(out)
+    assert (state.exit_status, state.error) == (0, "")
+    assert not (out / "failures").exists()
+
+
 class Hosts:
     """A sandbox of separate hosts that one test has to itself, and so may break."""
 
@@ -70,6 +80,14 @@ class Hosts:
         jobs = [Job(number, name.rpartition("-")[2], *rest) for number, name, *rest in fields]
         return [job for job in jobs if role in ("", job.role) and state in ("", job.state)]
 
+    def submit(self, campaign, **keys):
+        """Returns its folder. A broken connection is noticed after 11 s, the least that Dask allows."""
+        setup = ["export DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP=11s"]
+        keys = {"interface": None, "poll_s": 2, "setup": setup} | keys
+        out = campaign.parent / "out"
+        self.cli("submit", campaign, "--slurm", profile(campaign.parent, **keys), "--out", out)
+        return out
+
     def firewall(self, host, *rules):
         """It drops what comes in, but for SLURM's own traffic and what an nftables rule accepts."""
         if shutil.which("nft") is None:
@@ -94,6 +112,7 @@ def separate_hosts(**settings):
 
 
 needs_slurm = pytest.mark.slurm
+soak = pytest.mark.skipif(not os.environ.get("ORBITBENCH_SOAK"), reason="set ORBITBENCH_SOAK=1")
 real_time = pytest.mark.skipif(
     not os.environ.get("ORBITBENCH_WALLTIME_TESTS"),
     reason="waits minutes for real walltimes: set ORBITBENCH_WALLTIME_TESTS=1",

@@ -21,6 +21,7 @@ from orbitbench.campaign.messages import explained, say
 from orbitbench.campaign.store.folder import PRIVATE, Store
 from orbitbench.campaign.store.lock import Lease, ask_to_stop
 from orbitbench.core.model.errors import InputError
+from orbitbench.jobs.checkpoints import secured_seconds
 from orbitbench.jobs.cluster.backends import job_steps, worker_jobs
 from orbitbench.jobs.cluster.commands import SlurmError
 from orbitbench.jobs.cluster.pacing import Pace
@@ -34,6 +35,7 @@ IN_A_ROW = 5  # driver jobs that get nowhere
 # Shares of a driver's walltime. Stopped before the first, it had no chance. A run that had the
 # second gains nothing from another driver.
 _FAIR_CHANCE, _WHOLE_WALLTIME = 0.25, 0.7
+_LEAST_HEADWAY_SECONDS = 1.0  # that checkpoints must gain, for a driver that stored no run
 _LAST_SECONDS = 20.0  # to queue a successor, which SLURM's default KillWait leaves
 
 
@@ -153,9 +155,11 @@ class _DriverJob:
             backend = functools.partial(worker_jobs, site, self._pool, interface)
         store, given_up = Store(site.folder), set(state.given_up)
         pending = [spec for spec in pending_runs(store, self._lease) if spec.key not in given_up]
-        if len(pending) != state.pending:
-            state.pending, state.jobs_without_progress, state.last_error = len(pending), 1, ""
-            self._save()
+        secured = sum(secured_seconds(store.checkpoints).values())
+        if len(pending) != state.pending or secured > state.secured + _LEAST_HEADWAY_SECONDS:
+            state.jobs_without_progress, state.last_error = 1, ""
+        state.pending, state.secured = len(pending), secured
+        self._save()
         if state.jobs_without_progress > IN_A_ROW:
             raise self._no_progress()
 
@@ -174,8 +178,8 @@ class _DriverJob:
 
     def _no_progress(self) -> GaveUp:
         cause = self._state.last_error or (
-            f"See {self._site.queue.logs}. If the runs are long, raise walltime and driver_walltime; "
-            "if drivers are killed, driver_memory"
+            f"See {self._site.queue.logs}. If runs are long and write no checkpoints, raise "
+            "walltime and driver_walltime; if drivers are killed, driver_memory"
         )
         return GaveUp(f"{IN_A_ROW} driver jobs in a row ended with no progress. {cause}")
 

@@ -42,7 +42,7 @@ class Follower:
     def __init__(self, site: Site, first: str, to_the_end: bool) -> None:
         self._site, self._first, self._to_the_end = site, int(first), to_the_end
         self._pace, self._troubles = Pace(site.profile.poll_s), Troubles()
-        self._restarts: list[int | None] = []  # the runs pending at each
+        self._restarts: list[object] = []  # how far the campaign was at each
 
     def follow(self) -> None:
         """Until the campaign has started, or to its end. Raises if it stops on the way."""
@@ -119,18 +119,15 @@ class Follower:
         state, drivers = self._state(), [job for job in jobs if job.role == "driver"]
         if not state.open:
             return
+        progress = state.pending, state.secured
         broken = not state.started and bool(drivers) and drivers[-1].state == "FAILED"
-        if (
-            broken
-            or state.profile.single_allocation
-            or self._restarts.count(state.pending) >= IN_A_ROW
-        ):
+        if broken or state.profile.single_allocation or self._restarts.count(progress) >= IN_A_ROW:
             last = drivers[-1 if state.started else 0] if drivers else None
             self._stop(
                 state.last_error
                 or (describe_ending(self._site, last) if last else f"see {self._site.queue.logs}")
             )
-        self._restarts.append(state.pending)
+        self._restarts.append(progress)
         queue_driver(self._site, state.driver_script)
         self._pace.hurry()
 

@@ -37,6 +37,7 @@ class Submission(BaseModel):
     given_up: list[RunKey] = []
     troubles: Troubles = Field(default_factory=Troubles)
     pending: int | None = None  # runs, as the last driver job began
+    secured: float = 0.0  # seconds of work in their checkpoints, likewise
     jobs_without_progress: int = Field(
         default=0, validation_alias=AliasChoices("jobs_without_progress", "fruitless_terms")
     )

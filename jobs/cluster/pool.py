@@ -46,6 +46,7 @@ class JobPool(Pool):
         self._troubles, self._save, self._saved = troubles, save, (-math.inf, "")
         self._starts = starts.Starts(site, troubles)
         self.walltime = seconds_of(site.profile.walltime)
+        self.driver_walltime = seconds_of(site.profile.driver_time) if own else math.inf
         self.has_queued_successor = False
         self._demand: Demand | None = None
         self._connected = frozenset[str]()

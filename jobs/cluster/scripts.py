@@ -98,7 +98,8 @@ class Site:
         interface = ["--interface", self.profile.interface] if self.profile.interface else []
         ports = ["--worker-port={}:{}".format(*span)] if (span := self.profile.worker_ports) else []
         patience = f"{PATIENCE}={self.profile.start_timeout_s:g}"
-        return [*tls.worker_flags(self.private), *interface, *ports, patience]
+        # The job replaces its worker itself. A nanny would also listen outside `worker_ports`.
+        return ["--no-nanny", *tls.worker_flags(self.private), *interface, *ports, patience]
 
 
 def _driver_directives(profile: Profile) -> list[str]:
@@ -146,7 +147,7 @@ def step_command(site: Site) -> list[str]:
     # Whatever the site's defaults: `setup` is in force, and a task that ends takes no other along.
     srun = ["srun", *shape, "--export=ALL", "--kill-on-bad-exit=0", "--wait=0", "--mpi=none"]
     worker = [*site.python, "-P", "-m", _WORKER_MODULE, str(site.address_file), *WORKER_FLAGS]
-    flags = [f"--nthreads={profile.cores}", "--no-nanny", "--memory-limit=0"]
+    flags = [f"--nthreads={profile.cores}", "--memory-limit=0"]
     settings = [f"{key}={value}" for key, value in (ONE_THREAD | WORKER_SETTINGS).items()]
     timeout = f"--death-timeout={CONNECT_SECONDS}"
     return ["env", *settings, *srun, *worker, *flags, timeout, *site.worker_flags]
@@ -173,7 +174,6 @@ def worker_script(site: Site, driver_module: str = "") -> str:
         processes=1,  # each thread only watches a child process
         memory=0,  # no limit of Dask's own
         job_mem="0",
-        nanny=False,
         death_timeout=CONNECT_SECONDS,
         interface="",
         shebang=_SHEBANG,

@@ -6,6 +6,7 @@ import sys
 import time
 
 from orbitbench.jobs.backend import Demand, Pool
+from orbitbench.jobs.cluster.profile import seconds_of
 from orbitbench.jobs.cluster.scripts import Site, step_command
 from orbitbench.jobs.local import last_lines
 from orbitbench.jobs.spec import ExecutionError
@@ -17,7 +18,7 @@ class StepPool(Pool):
     """Each task of the step replaces its own Dask worker. This replaces the step."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self.driver_walltime = site, seconds_of(site.profile.driver_time)
         self._process: subprocess.Popen[bytes] | None = None
         self._starts = 0  # since a worker was last connected
         self._staffed = self._complete = time.monotonic()  # when some, and all, were last connected

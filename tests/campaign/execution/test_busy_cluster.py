@@ -1,6 +1,5 @@
 """`submit` on a real SLURM whose commands and nodes misbehave."""
 
-import os
 import random
 import subprocess
 import time
@@ -9,7 +8,7 @@ import pytest
 
 from orbitbench.campaign import cancel, status
 from orbitbench.jobs.cluster.queue import Queue
-from sandbox import needs_slurm, profile, real_time, wrap
+from sandbox import needs_slurm, profile, real_time, soak, wrap
 from support import cli, fingerprint, own_campaign, stored, wait_for
 
 pytestmark = needs_slurm
@@ -93,7 +92,7 @@ def test_every_job_waits_longer_than_any_job_runs(local_results, tmp_path, out):
     assert fingerprint(out) == local_results
 
 
-@pytest.mark.skipif(not os.environ.get("ORBITBENCH_SOAK"), reason="set ORBITBENCH_SOAK=1")
+@soak
 @pytest.mark.parametrize("seed", range(10))
 def test_soak(local_results, tmp_path, out, seed):
     """A third of all calls time out, jobs wait at random, some are cancelled, and one node is bad."""

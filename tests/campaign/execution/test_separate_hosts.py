@@ -5,32 +5,21 @@ import time
 
 import pytest
 
-from orbitbench.campaign.execution.submission import load_submission
-from sandbox import needs_slurm, profile, real_time, separate_hosts
+from sandbox import await_success, needs_slurm, profile, real_time, separate_hosts
 from support import fingerprint, own_campaign, stored, wait_for
 
 pytestmark = needs_slurm
-# The least that Dask takes. Its own 30 s would only make these tests longer.
-QUICK_TO_NOTICE = ["export DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP=11s"]
 
 
 def site(folder, **keys):
-    return profile(folder, **{"interface": None, "poll_s": 2, "setup": QUICK_TO_NOTICE} | keys)
+    return profile(folder, **{"interface": None, "poll_s": 2} | keys)
 
 
 def submitted(hosts, folder, pause, **keys):
     """Returns the campaign's folder, once it has a run."""
-    out, path = folder / "out", own_campaign(folder, pause=pause, runs=15)
-    hosts.cli("submit", path, "--slurm", site(folder, **keys), "--out", out)
+    out = hosts.submit(own_campaign(folder, pause=pause, runs=15), **keys)
     wait_for(lambda: time.sleep(0.5) or len(stored(out)))
     return out
-
-
-def await_end(out, seconds=200):
-    wait_for(lambda: time.sleep(1) or not load_submission(out).open, seconds)
-    state = load_submission(out)
-    assert (state.exit_status, state.error) == (0, "")
-    assert not (out / "failures").exists()
 
 
 def test_the_sandbox_leads_nowhere_and_leaves_nothing():
@@ -51,6 +40,7 @@ def test_the_sandbox_leads_nowhere_and_leaves_nothing():
     assert subprocess.run(["pgrep", "-f", hosts.words("up")[-1]]).returncode == 1
 
 
+@real_time
 def test_a_drained_node_lets_no_impossible_request_pass(tmp_path):
     path, too_large = own_campaign(tmp_path), site(tmp_path, cores=512)
     with separate_hosts(nodes=2, cpus=4) as hosts:
@@ -65,7 +55,7 @@ def test_a_drained_node_lets_no_impossible_request_pass(tmp_path):
 def test_workers_find_a_driver_whose_name_resolves_to_loopback(local_results, tmp_path, keys):
     with separate_hosts() as hosts:
         out = submitted(hosts, tmp_path, 0.5, **keys)
-        await_end(out)
+        await_success(out)
     assert fingerprint(out) == local_results
     assert stored(out)["host"].nunique() == 2
 
@@ -92,7 +82,7 @@ def test_a_worker_that_is_cut_off_for_a_minute_keeps_its_allocation(local_result
         hosts.do("cut", worker.node)
         time.sleep(75)
         hosts.do("mend", worker.node)
-        await_end(out)
+        await_success(out)
         assert [job.id for job in hosts.jobs("worker")] == [worker.id]
     assert fingerprint(out) == local_results
 
@@ -105,7 +95,7 @@ def test_a_lost_worker_node_is_given_up(local_results, tmp_path, node_timeout, s
     with separate_hosts(node_timeout=node_timeout) as hosts:
         out = submitted(hosts, tmp_path, 0.5, jobs=1, start_timeout_s=start_timeout_s)
         hosts.do("crash", hosts.jobs("worker")[0].node)
-        await_end(out)
+        await_success(out)
     assert fingerprint(out) == local_results
 
 
@@ -115,9 +105,9 @@ def test_a_lost_worker_node_is_given_up(local_results, tmp_path, node_timeout, s
 def test_a_driver_whose_node_is_lost_is_followed(local_results, tmp_path, fate, keys):
     """One that is only cut off still runs, and still holds the campaign's folder."""
     with separate_hosts(node_timeout=40) as hosts:
-        out = submitted(hosts, tmp_path, 1.5, **keys)
+        out = submitted(hosts, tmp_path, 1.5 if "jobs" in keys else 4.0, **keys)
         hosts.do(fate, "n1")
-        await_end(out)
+        await_success(out)
         assert hosts.jobs("driver")[0].state == "NODE_FAIL"
         assert len(hosts.jobs("worker")) <= 1  # it kept its allocation
     assert fingerprint(out) == local_results
