@@ -90,8 +90,9 @@ class Hosts:
 
     def firewall(self, host, *rules):
         """It drops what comes in, but for SLURM's own traffic and what an nftables rule accepts."""
-        if shutil.which("nft") is None:
-            pytest.skip("needs nft, from the package nftables")
+        listing = self.words("on", host, "nft", "list", "ruleset")
+        if subprocess.run(listing, capture_output=True).returncode:
+            pytest.skip("needs nft, from the package nftables, and a kernel that has it")
         always = "iif lo", "ct state established,related", "iif eth0 tcp dport 16817-16818"
         accepted = "".join(f"{rule} accept\n" for rule in (*always, *rules))
         chain = f"chain input {{ type filter hook input priority 0; policy drop\n{accepted}}}"

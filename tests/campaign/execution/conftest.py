@@ -10,6 +10,11 @@ from support import (
 )
 
 
+def pytest_collection_modifyitems(items):
+    """It mostly waits, and longest, so all others can run meanwhile."""
+    items.sort(key=lambda item: item.name != "test_short_soak")
+
+
 @pytest.fixture
 def out(tmp_path):
     folder = tmp_path / 'it\'s "$(touch pwned)" 100%j' / "out"

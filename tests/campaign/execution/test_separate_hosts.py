@@ -1,12 +1,20 @@
 """What loopback hides. Each test has a cluster of its own, with a network that it may break."""
 
 import subprocess
+import tempfile
 import time
 
 import pytest
 
-from sandbox import await_success, needs_slurm, profile, real_time, separate_hosts
-from support import fingerprint, own_campaign, stored, wait_for
+from sandbox import (
+    await_success,
+    needs_slurm,
+    on_separate_hosts,
+    profile,
+    real_time,
+    separate_hosts,
+)
+from support import ROOT, fingerprint, own_campaign, stored, wait_for
 
 pytestmark = needs_slurm
 
@@ -38,6 +46,15 @@ def test_the_sandbox_leads_nowhere_and_leaves_nothing():
         assert outside() == before
     assert namespace[:-2] not in subprocess.check_output(["ip", "netns", "list"], text=True)
     assert subprocess.run(["pgrep", "-f", hosts.words("up")[-1]]).returncode == 1
+
+
+@pytest.mark.skipif(not on_separate_hosts(), reason="all other tests use that kind now")
+def test_the_sandbox_on_loopback_runs_a_job():
+    script = """set -e; trap '"$0" down "$1"' EXIT
+        settings=$("$0" up "$1"); eval "$settings"; srun printenv SLURM_CONF"""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        command = ["bash", "-c", script, ROOT / "slurm" / "slurm-sandbox", folder]
+        assert subprocess.check_output(command, text=True) == f"{folder}/slurm.conf\n"
 
 
 @real_time

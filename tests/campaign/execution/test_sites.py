@@ -242,6 +242,12 @@ def test_a_drained_node_excuses_only_a_request_that_it_would_meet(tmp_path, scri
     assert "--partition=main" in sinfo()
 
 
+def test_no_worker_has_a_nanny_which_would_listen_outside_the_allowed_ports(tmp_path):
+    site = site_with(tmp_path, worker_ports=[9000, 9001])
+    for words in worker_script(site).split(), step_command(site):
+        assert {"--no-nanny", "--worker-port=9000:9001"} <= set(words)
+
+
 def test_workers_that_stay_away_from_an_allocation_are_reported(tmp_path, capsys):
     pool = StepPool(site_with(tmp_path, container="box", start_timeout_s=0.01))
     time.sleep(0.02)

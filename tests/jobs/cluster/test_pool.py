@@ -13,6 +13,8 @@ from orbitbench.jobs.cluster.commands import SlurmError
 from orbitbench.jobs.cluster.profile import Profile
 from orbitbench.jobs.cluster.scripts import Site
 from orbitbench.jobs.cluster.trouble import GaveUp, Troubles
+from orbitbench.jobs.driver import Driver
+from orbitbench.jobs.spec import Supervision
 
 TIMEOUT = "Socket timed out on send/recv operation"
 CAP = "AssocMaxSubmitJobLimit: Job violates accounting/QOS policy"
@@ -279,6 +281,16 @@ def test_a_job_that_fails_after_it_has_worked_is_no_fault_of_its_node(cluster):
     cluster.jobs["100"]["end"] = "FAILED"
     cluster.run(5)
     assert (cluster.troubles.bad_nodes, cluster.troubles.causes) == ([], {})
+
+
+@pytest.mark.parametrize(
+    ("keys", "seconds"),
+    [({}, 60), ({"walltime": 2}, 12), ({"walltime": 600, "driver_walltime": 5}, 30)],
+)
+def test_a_short_walltime_brings_more_checkpoints(cluster, tmp_path, keys, seconds):
+    cluster.new_pool(own="7", **keys)
+    driver = Driver(None, cluster.pool, [], 1, Supervision(str(tmp_path), 60.0))
+    assert driver._supervision.checkpoint_s == seconds
 
 
 def test_a_new_driver_takes_over_the_workers(cluster):
