@@ -75,6 +75,7 @@ class Driver:
         self._session = f"orbitbench-{uuid.uuid4().hex}"
         self._workers: dict[str, _Worker] = {}
         self._with_room: set[str] = set()
+        self._reused: set[str] = set()  # addresses that passed to a new worker between two checks
         self._tasks: dict[str, _Task] = {}
         self._events: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._failures, self._losses = Counter[RunKey](), Counter[RunKey]()
@@ -134,6 +135,8 @@ class Driver:
         if present is None or self._client.status != "running":
             raise ExecutionError("the connection to the Dask scheduler was lost")
         results = self._collect(wait=False)
+        present = {address: n for address, n in present.items() if address not in self._reused}
+        self._reused.clear()
         for key, task in list(self._tasks.items()):
             if task.address not in present or _was_lost(task):
                 results += self._lose(key)
@@ -195,6 +198,9 @@ class Driver:
             began, task.began = task.began, time.monotonic()
             return [self._settle(task.specs.popleft(), news, task.began - (began or task.began))]
         if news is Signal.GONE:
+            return self._lose(key)
+        if news is Signal.BEGUN and task.began is not None:  # Dask has repeated it there
+            self._reused.add(task.address)
             return self._lose(key)
         if news is Signal.BEGUN:
             task.began = time.monotonic()
