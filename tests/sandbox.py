@@ -48,7 +48,7 @@ def await_success(out, seconds=300):
     """From the campaign's files alone."""
     wait_for(lambda: time.sleep(1) or not load_submission(out).open, seconds)
     state = load_submission(out)
-    assert (state.exit_status, state.error) == (0, "")
+    assert (state.exit_status, state.error) == (0, ""), state.error or f"see {out / 'logs'}"
     assert not (out / "failures").exists()
 
 

@@ -80,6 +80,7 @@ class DriverSession:
         supervision = Supervision(str(folder), limits.checkpoint_s, limits.time_limit_s or math.inf)
         if going_on := len(checkpoints.found(folder, self._pending)):
             say(f"{going_on} of the runs to do {'has' if going_on == 1 else 'have'} a checkpoint.")
+        headway = checkpoints.Headway(folder)  # since now, whatever the driver notes on the way
         with stop_on_signals(stop), backend() as (client, pool), Progress() as progress:
             driver = Driver(client, pool, self._pending, limits.attempts, supervision)
             try:
@@ -94,7 +95,7 @@ class DriverSession:
             finally:
                 self._recorder.flush()
                 (self._store.folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
-            self.cut_short = [run for run in self.cut_short if not driver.headway.note(*run)]
+            self.cut_short = [run for run in self.cut_short if not headway.note(*run)]
         if (
             self.complete and folder.is_dir()
         ):  # a worker that was cut off may have saved a stored run
@@ -112,6 +113,8 @@ class DriverSession:
         self._recorder.add(spec, outcome.record, outcome.error, outcome.reached)
         if result.final:
             self._forecast.drop(spec)
+            if self._lease.stop.is_set():
+                self.cut_short = [run for run in self.cut_short if run[0] is not spec]
         if outcome.record is not None:
             self.finished += 1
             self._forecast.learn(spec, outcome.seconds)
