@@ -31,6 +31,7 @@ _LOSSES_ALLOWED = 10
 _MANY_CORES, _QUEUED_SHARE = 100, 0.25
 # Shares of the walltime: a worker is fresh before the first, and dies of age after the second.
 _FRESH, _OLD = 0.1, 0.75
+_CHECKPOINT_SHARE = 0.1  # of the walltime, at most, between two checkpoints
 
 
 class Attempt(NamedTuple):
@@ -66,11 +67,15 @@ class Driver:
         supervision: Supervision,
     ) -> None:
         self._client, self._pool, self._backlog = client, pool, Backlog(specs)
+        # Or the ends of workers and of drivers might take turns, and leave no time for a checkpoint.
+        often = _CHECKPOINT_SHARE * min(pool.walltime, pool.driver_walltime)
+        supervision = supervision._replace(checkpoint_s=min(supervision.checkpoint_s, often))
         self._attempts, self._supervision = attempts, supervision
         self.headway = Headway(Path(supervision.checkpoints or ""))
         self._session = f"orbitbench-{uuid.uuid4().hex}"
         self._workers: dict[str, _Worker] = {}
         self._with_room: set[str] = set()
+        self._reused: set[str] = set()  # addresses that passed to a new worker between two checks
         self._tasks: dict[str, _Task] = {}
         self._events: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._failures, self._losses = Counter[RunKey](), Counter[RunKey]()
@@ -130,6 +135,8 @@ class Driver:
         if present is None or self._client.status != "running":
             raise ExecutionError("the connection to the Dask scheduler was lost")
         results = self._collect(wait=False)
+        present = {address: n for address, n in present.items() if address not in self._reused}
+        self._reused.clear()
         for key, task in list(self._tasks.items()):
             if task.address not in present or _was_lost(task):
                 results += self._lose(key)
@@ -191,6 +198,9 @@ class Driver:
             began, task.began = task.began, time.monotonic()
             return [self._settle(task.specs.popleft(), news, task.began - (began or task.began))]
         if news is Signal.GONE:
+            return self._lose(key)
+        if news is Signal.BEGUN and task.began is not None:  # Dask has repeated it there
+            self._reused.add(task.address)
             return self._lose(key)
         if news is Signal.BEGUN:
             task.began = time.monotonic()

@@ -1,6 +1,5 @@
 """`submit` on a real SLURM whose commands and nodes misbehave."""
 
-import os
 import random
 import subprocess
 import time
@@ -9,7 +8,7 @@ import pytest
 
 from orbitbench.campaign import cancel, status
 from orbitbench.jobs.cluster.queue import Queue
-from sandbox import needs_slurm, profile, real_time, wrap
+from sandbox import needs_slurm, profile, real_time, soak, wrap
 from support import cli, fingerprint, own_campaign, stored, wait_for
 
 pytestmark = needs_slurm
@@ -70,7 +69,7 @@ def test_a_driver_job_that_can_never_start_is_named_and_cancelled(tmp_path, out)
 @pytest.mark.parametrize("state", ["drained", "idle"])
 def test_nodes_that_are_out_of_service_are_waited_for(tmp_path, out, state):
     refusal = "echo 'allocation failure: Requested node configuration is not available'; exit 1"
-    wrap(tmp_path, "sinfo", f"echo '|up {state}'; exit")
+    wrap(tmp_path, "sinfo", f"echo '|n1|n1|up {state}|8|64000'; exit")
     env = wrap(
         tmp_path,
         "sbatch",
@@ -93,7 +92,7 @@ def test_every_job_waits_longer_than_any_job_runs(local_results, tmp_path, out):
     assert fingerprint(out) == local_results
 
 
-@pytest.mark.skipif(not os.environ.get("ORBITBENCH_SOAK"), reason="set ORBITBENCH_SOAK=1")
+@soak
 @pytest.mark.parametrize("seed", range(10))
 def test_soak(local_results, tmp_path, out, seed):
     """A third of all calls time out, jobs wait at random, some are cancelled, and one node is bad."""
