@@ -40,7 +40,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            # Kept, since stored code names a class by the public module that holds it.
+            found = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return globals().setdefault(name, found)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -22,6 +22,9 @@ from orbitbench.jobs.trial import trial_runner
 
 _PREPARED = 200  # instances, of the drawn ones and of the others
 _SAFE_SHARE = 0.7  # of a limit, which leaves room for start-up and for slower nodes
+_NEEDS_CHECKPOINTS = (
+    " It goes on in the next job only if its cost is slow or its algorithm saves its state."
+)
 
 
 @dataclass(frozen=True)
@@ -84,20 +87,25 @@ def plan(
                 for s in own
             ]
             times = timer.estimate(own, limits, 1 / (len(settings.algorithms) - number))
+            if (allowed := settings.budget.seconds) is not None:
+                reached = allowed / np.maximum(times, allowed)
+                limits = [math.ceil(k * share) for k, share in zip(limits, reached, strict=True)]
+                times = np.minimum(times, allowed)
             shares = [weights[spec.key.instance] for spec in own]
             hours[entry.label] = settings.runs * float(times @ shares) / 3600
             evaluations += settings.runs * sum(map(operator.mul, limits, shares))
             longest = max(longest, float(times.max()))
 
     warnings = timer.warnings()
-    bounds = {"execution.time_limit_s": settings.execution.time_limit_s or math.inf}
+    bounds = [("execution.time_limit_s", settings.execution.time_limit_s or math.inf, "")]
     if profile is not None:
-        bounds["the walltime"] = min(seconds_of(profile.walltime), seconds_of(profile.driver_time))
-    for name, bound in bounds.items():
+        walltime = min(seconds_of(profile.walltime), seconds_of(profile.driver_time))
+        bounds.append(("the walltime", walltime, _NEEDS_CHECKPOINTS))
+    for name, bound, remedy in bounds:
         if longest > _SAFE_SHARE * bound:
             verdict = "cannot fit" if longest > bound else "may not fit"
             warnings.append(
-                f"The longest run, {duration(longest)}, {verdict} {name} of {duration(bound)}."
+                f"The longest run, {duration(longest)}, {verdict} {name} of {duration(bound)}.{remedy}"
             )
     runs = settings.runs * len(settings.algorithms) * len(loaded.inputs)
     sampled = len(weights) < len(loaded.inputs)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from orbitbench.campaign import InputError, debug, optimise, score, verify
+from orbitbench.campaign import InputError, debug, optimise, plan, score, verify
 from orbitbench.campaign.analysis.tables import analyse
+from orbitbench.campaign.execution.timing import Timer
 from orbitbench.campaign.inputs.settings import BudgetSettings
 from orbitbench.core import BoxProblem
 from orbitbench.core.fast.clock import search_clock
@@ -93,3 +94,13 @@ def test_time_to_target_charges_misses_and_failures_and_mixed_processors_are_nam
     assert set(analysis.tables["ert"]["ert_seconds"]) == {2.0 + 10.25 + 10}
     assert set(analysis.tables["ert"]["ert_evaluations"]) == {40 + 100 + 100}
     assert ("neither results" in analysis.notes.get("hardware", "")) == (cpus != ["a", "a"])
+
+
+def test_a_plan_counts_each_run_at_its_seconds(tmp_path, monkeypatch):
+    monkeypatch.setattr(Timer, "try_cost", lambda self, specs: None)
+    monkeypatch.setattr(
+        Timer, "estimate", lambda self, specs, limits, share: np.divide(limits, 1e3)
+    )
+    found = plan(own_campaign(tmp_path, **KEYS, budget={"population": 8, "seconds": 90}))
+    assert (found.longest_run_s, found.core_hours) == (90, pytest.approx(180 / 3600))
+    assert found.evaluations == pytest.approx(2 * 90_000, abs=2)
