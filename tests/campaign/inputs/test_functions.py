@@ -496,3 +496,12 @@ def test_checking_leaves_the_process_as_it_was(cell, tmp_path, capsys, monkeypat
     capture(function)
     assert state() == before
     assert capsys.readouterr().out == ""
+
+
+def test_a_public_class_is_stored_by_its_public_name_also_before_that_was_used(monkeypatch):
+    from orbitbench import core
+    from orbitbench.campaign.inputs.functions.places import import_path
+    from orbitbench.core.problems.own.box import BoxProblem as Box
+
+    monkeypatch.delitem(vars(core), "BoxProblem", raising=False)
+    assert import_path(Box, Box.__module__, "BoxProblem") == ("orbitbench.core", "BoxProblem")
