@@ -2,7 +2,8 @@
 
 With no folder, it searches the built-in and published instances that have no record, or whose
 record a published run beats. With stored campaigns, it takes their runs that beat a record.
-With --polish, it takes known vectors of `gtop` to the bottom of their basins.
+With --polish, it takes known vectors of `gtop` to the bottom of their basins. With --vectors, it
+takes others' vectors of `low-thrust`.
 """
 
 import argparse
@@ -209,6 +210,16 @@ def polish(path: Path, seconds: float, again: bool) -> None:
             )
 
 
+def adopt_vectors(path: Path) -> None:
+    for known in map(json.loads, path.read_text().splitlines()):
+        settings = {key: known[key] for key in ("segments", "time_encoding")}
+        entry, name = ProblemEntry("low-thrust", settings), known["instance"]
+        family = family_of(entry)
+        row = family.instance(name, family.named()[name])
+        added = add(entry, row, known | {"feasible": True}, "IPOPT and SLSQP on pykep 3.0.1")
+        print(f"{name} with {known['segments']} segments: {'added' if added else 'not added'}")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="stored campaigns")
@@ -219,11 +230,14 @@ if __name__ == "__main__":
     )
     parser.add_argument("--again", action="store_true", help="search those with a record too")
     parser.add_argument("--polish", type=Path, metavar="CSV", help="tests/data/gtop-points.csv")
+    parser.add_argument("--vectors", type=Path, help="tests/data/low-thrust/multistart.jsonl")
     parser.add_argument("--seconds", type=float, default=15.0, help="to polish one mission")
     given = parser.parse_args()
     if given.polish:
         polish(given.polish, given.seconds, given.again)
+    if given.vectors:
+        adopt_vectors(given.vectors)
     for folder in given.folders:
         print(f"{folder}: {adopt(Store(folder))} new record(s)")
-    for kind in () if given.folders or given.polish else given.family:
+    for kind in () if given.folders or given.polish or given.vectors else given.family:
         search(kind, range(given.seeds[0], given.seeds[1] + 1), given.repeat, given.again)

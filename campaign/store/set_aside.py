@@ -26,6 +26,22 @@ def file(path: Path) -> Path:
     return target
 
 
+def together(folder: Path, paths: Sequence[Path]) -> Path | None:
+    """Into a new directory, so that files which belong together stay together."""
+    if not paths:
+        return None
+    stem = paths[0].stem if paths[0].parent == folder else paths[0].parent.name
+    (folder / FOLDER).mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        with contextlib.suppress(FileExistsError):
+            (aside := folder / FOLDER / f"{stem}-{number}").mkdir()
+            break
+    for path in paths:
+        with contextlib.suppress(FileNotFoundError):
+            path.rename(aside / path.name)
+    return aside
+
+
 def rows(path: Path, places: Collection[int], guard: Callable[[], None]) -> None:
     """Only under the lease. `guard` raises if that is lost."""
     table = records.decode(data := path.read_bytes(), records.SCHEMAS[path.parent.name])

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.records import to_parquet
 from orbitbench.campaign.store.writing import is_replaceable, write_atomically
 from orbitbench.core.model.errors import listed
@@ -62,12 +62,12 @@ def scored_run_count(folder: Path) -> int:
 
 def set_aside_tables(folder: Path) -> Path | None:
     """For when runs leave a campaign. Returns where its tables went, if it had any."""
-    return _set_aside(folder, list(_in_places_of_tables(folder)))
+    return set_aside.together(folder, list(_in_places_of_tables(folder)))
 
 
 def set_aside_unmarked(folder: Path, paths: Sequence[Path]) -> list[str]:
     """Clear places that we write to, in one directory of a campaign. Returns lines for the user."""
-    if (aside := _set_aside(folder, paths)) is None:
+    if (aside := set_aside.together(folder, paths)) is None:
         return []
     return [
         f"Moved to {aside}: {listed((path.name for path in paths), 5)}. A file without orbitbench's "
@@ -86,19 +86,3 @@ def _in_places_of_tables(folder: Path, names: Sequence[str] = ()) -> Iterator[Pa
 
 def _is_replaceable(path: Path) -> bool:
     return is_replaceable(path, functools.partial(is_our_table, path.stem))
-
-
-def _set_aside(folder: Path, paths: Sequence[Path]) -> Path | None:
-    """Into a new directory, so that files which belong together stay together."""
-    if not paths:
-        return None
-    stem = paths[0].stem if paths[0].parent == folder else paths[0].parent.name
-    (folder / "set-aside").mkdir(exist_ok=True)
-    for number in itertools.count(1):
-        with contextlib.suppress(FileExistsError):
-            (aside := folder / "set-aside" / f"{stem}-{number}").mkdir()
-            break
-    for path in paths:
-        with contextlib.suppress(FileNotFoundError):
-            path.rename(aside / path.name)
-    return aside

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.constraints import differences, probes_around
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.reals import as_reals, is_plain
+from orbitbench.core.model.reals import as_reals, is_real_array
 from orbitbench.core.model.sketch import Sketch
 
 MOST_OBJECTIVES = 10
@@ -63,10 +63,10 @@ def in_reals(result: Evaluation) -> Evaluation:
     objectives, violation, tradeoff = result
     constraints = getattr(result, "constraints", None)
     if (
-        is_plain(objectives)
-        and is_plain(violation)
-        and (tradeoff is None or is_plain(tradeoff))
-        and (constraints is None or is_plain(constraints))
+        is_real_array(objectives)
+        and is_real_array(violation)
+        and (tradeoff is None or is_real_array(tradeoff))
+        and (constraints is None or is_real_array(constraints))
     ):
         return result
     return Evaluation(

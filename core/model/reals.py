@@ -20,7 +20,7 @@ def failed_calls(objectives: Array) -> int:
     return int(np.count_nonzero(first.view(np.uint64) == _FAILED_BITS))
 
 
-def is_plain(values: Any) -> bool:
+def is_real_array(values: Any) -> bool:
     return type(values) is np.ndarray and values.dtype == _FLOAT
 
 
@@ -29,7 +29,7 @@ def as_reals(values: Any, what: str) -> Array:
 
     `what` names the values, in the plural, for the error if they are not real numbers.
     """
-    if is_plain(values):
+    if is_real_array(values):
         return values
     if values is None:  # which numpy would take for NaN
         raise InputError(f"{what} are None, not an array of numbers")
