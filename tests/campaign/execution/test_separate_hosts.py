@@ -51,10 +51,11 @@ def test_the_sandbox_leads_nowhere_and_leaves_nothing():
 @pytest.mark.skipif(not on_separate_hosts(), reason="all other tests use that kind now")
 def test_the_sandbox_on_loopback_runs_a_job():
     script = """set -e; trap '"$0" down "$1"' EXIT
-        settings=$("$0" up "$1"); eval "$settings"; srun printenv SLURM_CONF"""
+        settings=$("$0" up "$1"); eval "$settings"; sbatch -Q -W -o "$1/said" --wrap "echo ran" >/dev/null
+        cat "$1/said" """
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         command = ["bash", "-c", script, ROOT / "slurm" / "slurm-sandbox", folder]
-        assert subprocess.check_output(command, text=True) == f"{folder}/slurm.conf\n"
+        assert subprocess.check_output(command, text=True) == "ran\n"
 
 
 @real_time
