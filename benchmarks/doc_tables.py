@@ -5,10 +5,10 @@ A table stands between `<!-- table: NAME ARGUMENT... -->` and `<!-- end -->`. NA
 
 import re
 
-from tables import contrasts, presets
+from tables import contrasts, low_thrust, presets
 from tables.cells import ROOT, text
 
-TABLES = {table.__name__: table for table in (*presets.TABLES, *contrasts.TABLES)}
+TABLES = {table.__name__: table for table in (*presets.TABLES, *contrasts.TABLES, *low_thrust.TABLES)}
 
 
 def filled(page: str) -> str:

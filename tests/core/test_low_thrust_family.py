@@ -1,6 +1,6 @@
 """The family `low-thrust`: its instances, its check, and what it reports of a solution.
 
-`data/low-thrust-scaled.json` has the instances as pykep 3.0.1 scales them.
+`data/low-thrust/scaled.json` has the instances as pykep 3.0.1 scales them.
 """
 
 import csv
@@ -23,10 +23,13 @@ from orbitbench.core.problems.low_thrust.inputs import TransferInputs
 from orbitbench.core.problems.low_thrust.physical import PhysicalProblem
 from support import DATA, campaign_file, stored, tamper
 
-SCALED = json.loads((DATA / "low-thrust-scaled.json").read_text())
-SOLUTIONS = json.loads((DATA / "low-thrust-solutions.json").read_text())["results"]
-SOLUTIONS = {found["instance"]: found for found in SOLUTIONS}
-FILE = DATA / "low-thrust-transfers.csv"
+SCALED = json.loads((DATA / "low-thrust/scaled.json").read_text())
+FOUND = [*map(json.loads, (DATA / "low-thrust/multistart.jsonl").read_text().splitlines())]
+SOLUTIONS = {
+    name: next(found for found in FOUND if found["instance"] == name)
+    for name in ("twobody_P0", "mee_P7", "mee_P8", "cr3bp_P8", "ss_P0", "ss_P4")
+}
+FILE = DATA / "low-thrust/transfers.csv"
 OWN = {name: row.plain() for name, row in read_sheet(FILE, TransferInputs).rows.items()}
 AU, MU_SUN, DAY = 149597870.7, 1.32712440018e11, 86400.0
 
