@@ -216,7 +216,8 @@ def adopt_vectors(path: Path) -> None:
         entry, name = ProblemEntry("low-thrust", settings), known["instance"]
         family = family_of(entry)
         row = family.instance(name, family.named()[name])
-        added = add(entry, row, known | {"feasible": True}, "IPOPT and SLSQP on pykep 3.0.1")
+        run = known | {"feasible": True} | family.build(row).figures(np.array(known["x"]))
+        added = add(entry, row, run, "IPOPT and SLSQP on pykep 3.0.1")
         print(f"{name} with {known['segments']} segments: {'added' if added else 'not added'}")
 
 
