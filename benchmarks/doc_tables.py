@@ -8,7 +8,9 @@ import re
 from tables import contrasts, low_thrust, presets
 from tables.cells import ROOT, text
 
-TABLES = {table.__name__: table for table in (*presets.TABLES, *contrasts.TABLES, *low_thrust.TABLES)}
+TABLES = {
+    table.__name__: table for table in (*presets.TABLES, *contrasts.TABLES, *low_thrust.TABLES)
+}
 
 
 def filled(page: str) -> str:

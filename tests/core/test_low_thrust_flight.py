@@ -163,3 +163,19 @@ def test_the_slope_is_the_objectives_row_of_the_jacobian(name):
 def test_slsqp_reaches_the_optimum_that_pykeps_tutorial_prints():
     found = optimise(posed("twobody_P0"), "scipy:slsqp", evaluations=5000)
     assert found.feasible and found.objective < -0.919693557939 + 1e-5
+
+
+@pytest.mark.parametrize("where", ["circular orbit", "L1", "L4"])
+def test_the_jacobian_holds_where_the_state_hardly_changes(where):
+    """The state's own series would allow one step for a whole segment."""
+    if where == "circular orbit":
+        name, state, time = "mee_P1", (1.0, 0, 0, 0, 0, 0), 30.0
+    else:
+        mu = posed("cr3bp_P0").mission.mass_ratio
+        place = (0.8369151257723572, 0) if where == "L1" else (0.5 - mu, 0.75**0.5)
+        name, state, time = "cr3bp_P0", (*place, 0, 0, 0, 0), 3.0 if where == "L1" else 20.0
+    ours = altered(name, start=state, end=state, flight_time=(time, time), segments=2)
+    x = np.array([1.0, *[0.0, 0.6, 0.8, 0.0] * 2, time])
+    moves = 1e-7 * np.eye(len(x))
+    expected = (ours.evaluate(x + moves).values() - ours.evaluate(x - moves).values()).T / 2e-7
+    np.testing.assert_allclose(ours.jacobian(x), expected, rtol=1e-5, atol=1e-5)

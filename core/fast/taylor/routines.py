@@ -40,6 +40,9 @@ class System:
     rates: Mapping[Symbol, Symbol]
     constants: Sequence[Symbol]
     differentiated: int  # derivatives are wanted by the first so many constants
+    # The rate at which small changes turn or grow. A step is no longer than its inverse, since the
+    # series of a solution that is at rest say nothing about those of its derivatives.
+    pace: Symbol | None = None
 
     @property
     def rows(self) -> list[Symbol]:
@@ -75,7 +78,8 @@ def _write_advance(builder: Any, system: System, lanes: int) -> None:
     block, clock = Memory(builder, address, lanes), len(system.rows)
     bases = [p.operands[0] for p in parts_of(system.rates.values()) if p.operation == "power"]
     bases = list(dict.fromkeys(bases))
-    series = Series(builder, lanes, _SUMS[lanes], system.rates, bases)
+    paces = [] if system.pace is None else [system.pace]
+    series = Series(builder, lanes, _SUMS[lanes], system.rates, [*bases, *paces])
     series.expand({name: block[row] for row, name in enumerate(system.rows)}, order)
     left = block[clock + LEFT]
     step = abs(left)
@@ -85,6 +89,8 @@ def _write_advance(builder: Any, system: System, lanes: int) -> None:
         step = step.smaller(reach.rough_root(-series.number(k)))
     for base in bases:  # a root's series would pass through its zero as if nothing had happened
         step = step.smaller(series.value(base) * abs(series.term(base, 1)).inverse())
+    for pace in paces:
+        step = step.smaller(abs(series.value(pace)).inverse())
     room = functools.reduce(Pack.smaller, map(series.value, bases), series.number(1.0))
     step = step.with_sign_of(left)
     ends = series.at(step, order)

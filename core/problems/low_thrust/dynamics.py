@@ -9,9 +9,11 @@ from collections.abc import Callable, Sequence
 
 from orbitbench.core.fast.jit import kernel
 from orbitbench.core.fast.taylor.routines import System, routines_of
-from orbitbench.core.fast.taylor.symbols import TIME, Symbol, constants, cos, sin, variables
+from orbitbench.core.fast.taylor.symbols import TIME, ZERO, Symbol, constants, cos, sin, variables
 
 Symbols = Sequence[Symbol]
+
+_FASTEST_LIBRATION = 3.0  # about the rate at which a craft leaves L1
 
 _STATE = variables("state", 6)
 *_FORCE, _FLOW, _MASS, _MASS_RATIO = _CONSTANTS = constants("segment", 6)
@@ -77,9 +79,11 @@ def _cross(a: Symbols, b: Symbols) -> Symbols:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def _system(rates: Callable[[Symbols, Symbols, Symbol], Symbols]) -> System:
-    mass = _MASS - _FLOW * TIME
-    return System(dict(zip(_STATE, rates(_STATE, _FORCE, mass), strict=True)), _CONSTANTS, 5)
+def _system(equations: Callable[[Symbols, Symbols, Symbol], Symbols]) -> System:
+    rates = equations(_STATE, _FORCE, _MASS - _FLOW * TIME)
+    # The elements of a circular orbit are at rest, and so is a craft at a Lagrange point.
+    pace = {mee: rates[5], cr3bp: ZERO + _FASTEST_LIBRATION}.get(equations)
+    return System(dict(zip(_STATE, rates, strict=True)), _CONSTANTS, 5, pace)
 
 
 def _compiled(rates: Callable[[Symbols, Symbols, Symbol], Symbols]) -> Callable[[], tuple]:

@@ -4,6 +4,7 @@ A **schedule** has a row for each segment: three components of force, the flow o
 duration. A lane flies one half of one schedule, and takes the next half when it has finished.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Course(NamedTuple):
     most_steps: int  # of one half
 
     @classmethod
+    @functools.lru_cache(64)
     def of(cls, mission: Mission) -> "Course":
         ends = tuple(map(float, mission.start)), tuple(map(float, mission.end))
         # A circular orbit of radius 1 takes about one step in a unit of time.
