@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CAMPAIGN ?= quick
+LONG ?= long or slurm
 BIN := .venv/bin
 # Most of the libraries' modules are never imported, so each is compiled on its first import.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
@@ -16,7 +17,7 @@ test: .venv/.has-test .venv/.tried-pygmo .venv/.tried-minionpy
 
 # Those on SLURM need the sandbox. They mostly wait, so more run at once.
 test-long: .venv/.has-test
-	$(BIN)/pytest -n 4 --dist worksteal -m "long or slurm"
+	$(BIN)/pytest -n 4 --dist worksteal -m "$(LONG)"
 
 # mypy cannot follow the mapping of top-level folders into one namespace, so it gets links.
 lint: .venv/.has-lint

@@ -13,6 +13,7 @@ from orbitbench.campaign.execution.progress import described
 from orbitbench.campaign.messages import debug_command, duration
 from orbitbench.campaign.store import lock
 from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
+from orbitbench.core.model.errors import InputError
 from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs import checkpoints
 from orbitbench.jobs.cluster.commands import SlurmError, retried
@@ -94,8 +95,10 @@ def status(folder: str | os.PathLike[str]) -> Status:
         notes.append(f"  To repeat it: {debug_command(store.folder, key)}")
     if len(contents.failed) > _FAILURES_SHOWN:
         notes.append(f"{len(contents.failed) - _FAILURES_SHOWN} more have failed: see failures/.")
-    done = set(contents.keys)
-    saved = checkpoints.found(store.checkpoints, (s for s in store.specs() if s.key not in done))
+    done, saved = set(contents.keys), []
+    with contextlib.suppress(InputError):  # without its instances, no checkpoint can be told
+        missing = (spec for spec in store.specs() if spec.key not in done)
+        saved = checkpoints.found(store.checkpoints, missing)
     notes += [_checkpoint_note(*each) for each in saved[:_CHECKPOINTS_SHOWN]]
     if len(saved) > _CHECKPOINTS_SHOWN:
         notes.append(f"{len(saved) - _CHECKPOINTS_SHOWN} more have checkpoints: see --json.")

@@ -340,6 +340,7 @@ def test_a_slip_with_the_hook_shows_at_once(world, monkeypatch, use, words):
         attempt(world, plain, "slip", BUDGET)
 
 
+@pytest.mark.long
 def test_a_simulator_goes_on_inside_a_population_with_its_failures_and_its_noise(
     world, monkeypatch
 ):
@@ -350,7 +351,12 @@ def test_a_simulator_goes_on_inside_a_population_with_its_failures_and_its_noise
         return box(simulator(function, on_error="inf"))
 
     call = KeptProcess.call
-    monkeypatch.setattr(KeptProcess, "call", lambda *given: pay(world, 1) or call(*given))
+
+    def paid_call(process, arguments, seconds):
+        pay(world, len(arguments) == 2)  # a new interpreter is first sent the function alone
+        return call(process, arguments, seconds)
+
+    monkeypatch.setattr(KeptProcess, "call", paid_call)
     with simulating():
         whole = attempt(world, make, "pso", Budget(20, 2))
         found, kills = interrupted(world, [12] * 9, make, "pso", Budget(20, 2), 2.0)

@@ -258,6 +258,7 @@ def test_bad_settings_are_named(instance, settings, message):
         problem("gtop", instance, **settings)
 
 
+@pytest.mark.long
 def test_a_campaign_from_end_to_end(tmp_path, capsys):
     keys = {
         "problem": {"family": "gtop", "stop_at_gap": 10.0},

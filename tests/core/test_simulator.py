@@ -45,6 +45,7 @@ def no_process_is_left():
     assert set(psutil.Process().children()) <= before
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fail", "said"),
     [
@@ -65,6 +66,7 @@ def test_a_crash_costs_its_call_alone(fail, said, capsys):
     assert "x = [-0.5, 0.0]" in told
 
 
+@pytest.mark.long
 def test_a_hang_is_ended_with_the_daemon_that_it_started(tmp_path, capsys):
     def hang():
         script = f"trap '' TERM; setsid sleep 600 & echo $! $$ > {tmp_path}/pids; sleep 600"
@@ -76,6 +78,7 @@ def test_a_hang_is_ended_with_the_daemon_that_it_started(tmp_path, capsys):
     assert "passed its time limit of 1.5 s" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_no_process_outlives_a_caller_that_is_killed(tmp_path):
     script = (
         f"setsid sleep 600 & echo $! $$ $PPID > {tmp_path}/p; mv {tmp_path}/p {tmp_path}/pids; wait"
@@ -90,6 +93,7 @@ def test_no_process_outlives_a_caller_that_is_killed(tmp_path):
     wait_for(lambda: all(map(gone, pids)), 30)
 
 
+@pytest.mark.long
 def test_a_call_that_a_signal_to_the_job_ends_is_made_again(tmp_path):
     def once(x):
         if not (tmp_path / "signalled").exists():
@@ -100,6 +104,7 @@ def test_a_call_that_a_signal_to_the_job_ends_is_made_again(tmp_path):
     assert simulator(once)(POINTS).tolist() == [0.5, 0.25, 0.0625]
 
 
+@pytest.mark.long
 def test_compiling_does_not_count_against_the_limit():
     def slow_to_compile(x):
         with numba.core.compiler_lock.global_compiler_lock:
@@ -138,6 +143,7 @@ def test_a_first_call_without_a_value_has_all_its_columns(fail):
     assert not np.isfinite([*result.objectives[0], *result.violation]).any()
 
 
+@pytest.mark.long
 def test_draws_differ_between_calls_and_repeat_with_the_seed():
     def noise(x):
         return np.random.rand() if np.random.default_rng().random() < 0.7 else 1 / 0
@@ -156,6 +162,7 @@ def test_draws_differ_between_calls_and_repeat_with_the_seed():
     assert first == values(1) != values(2)
 
 
+@pytest.mark.long
 def test_a_run_has_one_process_and_the_next_sees_what_has_changed():
     shift, calls = [0.0], []
     problem = BoxProblem(*BOX, simulator(lambda x: calls.append(x) or shift[0] - len(calls)))
@@ -209,6 +216,7 @@ def family():
 SMALL = {"algorithms": ["pso"], "instances": None, "budget": {"population": 8, "generations": 2}}
 
 
+@pytest.mark.long
 def test_a_campaign_counts_the_failed_calls_and_verifies(tmp_path):
     (tmp_path / "model.py").write_text(FAMILY)
     file = campaign_file(tmp_path, problem={"family": "model.py:family"}, **SMALL)

@@ -54,6 +54,7 @@ def test_a_low_soft_limit_on_open_files_is_raised(tmp_path):
     assert cli("run", path, "--out", tmp_path / "out", preexec_fn=limit).returncode == 0
 
 
+@pytest.mark.long
 def test_runs_behind_one_that_is_slow_are_handed_back(tmp_path, monkeypatch):
     """A batch is sized by the quick runs before it, and its second run waits for all others."""
     monkeypatch.setattr(backlog, "_BATCH_SECONDS", 0.25)

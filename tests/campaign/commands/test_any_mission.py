@@ -87,6 +87,7 @@ def test_the_least_fuel_by_a_deadline(final, target, seconds, fuel):
     assert (plan.time_s <= seconds, plan.dv_kms <= 1.001 * fuel) == (True, True)
 
 
+@pytest.mark.long
 def test_phasing_in_burns_too_small_for_one_impulse():
     """A plan of no fuel, which meets nobody, must not pass for the most frugal."""
     orbit, keys = (7622, 0, 44, 315, 0), {"depart_anomaly_deg": 270, "target_anomaly_deg": 80}

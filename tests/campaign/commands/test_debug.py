@@ -15,6 +15,7 @@ def assert_same(found, row):
     assert found.x.tolist() == row["x"].tolist()
 
 
+@pytest.mark.long
 def test_a_file_and_a_folder_give_a_stored_runs_bits_and_nothing_is_written(finished, tmp_path):
     path, row = campaign_file(tmp_path), stored(finished).iloc[-1]
     before = {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*")}

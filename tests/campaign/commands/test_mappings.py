@@ -80,6 +80,7 @@ def kernel(folder, monkeypatch):
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.long
 def test_a_notebooks_function_gives_a_files_bits_and_its_edits_are_seen(
     from_a_file, tmp_path, monkeypatch
 ):

@@ -60,6 +60,7 @@ def test_a_cost_that_is_only_slow_to_begin_is_not_slow(tmp_path):
         assert pace_of(case, 60.0).each is None
 
 
+@pytest.mark.long
 def test_the_trial_says_its_calls_and_stops(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(trial, "_SECONDS", 1.0)
     with restoring_imports():

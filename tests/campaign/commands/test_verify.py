@@ -16,6 +16,7 @@ from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
 from orbitbench.jobs.single_run import execute, own_columns
 from support import RELEASED, campaign_file
 
@@ -188,7 +189,7 @@ def computed(tmp_path, **keys):
 )
 @pytest.mark.parametrize("objectives", [1, 2])
 def test_poor_runs_of_every_algorithm_pass(tmp_path, objectives, budget):
-    names = [n for n, a in ALGORITHMS.items() if objectives in a.objectives and n != "paco"]
+    names = [n for n, a in ALGORITHMS.items() if not a.refusal(RendezvousStructure, objectives)]
     few = {"name": "ga", "crossover_share": 0.3, "mutation_share": 0.1}
     few = few if objectives == 1 else {"name": "moped", "tau": 1.5}
     folder = computed(

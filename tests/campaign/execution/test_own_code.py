@@ -18,6 +18,7 @@ def manual(tmp_path):
     return tmp_path
 
 
+@pytest.mark.long
 def test_the_manuals_study_runs_and_finds_the_shared_plane_change(manual):
     scores = run(manual / "study.toml", manual / "out", workers=1)
     assert (scores.done, scores.total) == (18, 18)

@@ -40,6 +40,7 @@ def sized(folder, sizes):
     return load(campaign_file(folder, **keys))
 
 
+@pytest.mark.long
 def test_other_processes_give_the_same_rows_even_if_one_dies(tmp_path, eager, monkeypatch, capsys):
     loaded = sized(tmp_path, [2, 3, 4, 5, 50, 6, 7])
     alone = instances.prepare(loaded._replace(most_cores=1), {})
@@ -70,6 +71,7 @@ def test_a_crash_in_a_family_names_the_instance(tmp_path, monkeypatch, size, wor
         instances.prepare(sized(tmp_path, [2, size, 3]), {})
 
 
+@pytest.mark.long
 def test_a_crash_among_processes_side_by_side_names_the_instance(tmp_path, eager):
     with pytest.raises(InputError, match=r"instance 'n83'.* crashed"):
         instances.prepare(sized(tmp_path, [2, 3, 4, 83, 5, 81]), {})

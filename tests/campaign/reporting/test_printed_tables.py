@@ -121,6 +121,7 @@ def test_every_letter_compiles_and_is_no_wider_than_we_reckon(tmp_path):
     assert re.findall(r"WIDE \w+", compiled(tmp_path, text)) == []
 
 
+@pytest.mark.long
 @needs_latex
 def test_the_tables_of_every_published_campaign_fit(tmp_path):
     """By default, the rows that hold each column's longest cells stand for the rest."""
