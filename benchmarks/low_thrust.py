@@ -173,7 +173,7 @@ def records(given: argparse.Namespace) -> None:
         excess = np.array(theirs(name, segments).fitness(x)[1:])
         excess[: ours.equalities] = np.abs(excess[: ours.equalities])
         mark = " inside a body" * bool(ours.figures(x)["inside_body"])
-        print(f"{name:<11}{segments:4} {record.objective:12.7f} violation {excess.max():.0e}{mark}")
+        print(f"{name:<11}{segments:4} {record.objective:12.7f} violation {excess.max():.4e}{mark}")
 
 
 if __name__ == "__main__":
