@@ -156,7 +156,10 @@ def convergence_by_instance(subject: Subject) -> Figure | None:
     if len(results.objectives) != 1 or results.runs["instance"].nunique() < 2:
         return None
     traces, gamma = Traces(subject), _gamma(results)
-    if not (names := subject.panels(traces.usable(list(results.runs["instance"].unique())))):
+    names = traces.usable(list(results.runs["instance"].unique()))
+    solved = set(results.runs.loc[results.valid, "instance"])
+    subject.remark_on([k for k in names if k not in solved], "Left out, with no feasible run")
+    if not (names := subject.panels([name for name in names if name in solved])):
         subject.remarks.clear()  # the pooled figure has said why
         return None
     scaled = set() if gamma is None else set(traces.instances[gamma.unit > 0])

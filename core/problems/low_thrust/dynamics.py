@@ -82,7 +82,7 @@ def _cross(a: Symbols, b: Symbols) -> Symbols:
 def _system(equations: Callable[[Symbols, Symbols, Symbol], Symbols]) -> System:
     rates = equations(_STATE, _FORCE, _MASS - _FLOW * TIME)
     # The elements of a circular orbit are at rest, and so is a craft at a Lagrange point.
-    pace = {mee: rates[5], cr3bp: ZERO + _FASTEST_LIBRATION}.get(equations)
+    pace = {"mee": rates[5], "cr3bp": ZERO + _FASTEST_LIBRATION}.get(equations.__name__)
     return System(dict(zip(_STATE, rates, strict=True)), _CONSTANTS, 5, pace)
 
 

@@ -85,6 +85,12 @@ def test_instances_of_different_scales_are_pooled_on_one():
     assert list(curves["b"][[0, -1], 1]) == [1.0, 0.5]
 
 
+def test_an_instance_with_no_feasible_run_takes_no_panel():
+    results = results_of({"a": [[2.0], [Infeasible(1.0)], [3.0]]}, PLAIN)
+    figure, _, remarks = drawn(convergence.convergence_by_instance, results)
+    assert len(figure.axes) == 2 and "no feasible run: i1." in remarks
+
+
 def test_what_is_cut_is_said():
     results = results_of({"a": [[2.0]] * 10 + [[3.5]]}, WITH_REFERENCE)
     figure, _, remarks = drawn(convergence.convergence_by_instance, results)
