@@ -51,12 +51,12 @@ def thinned_traces(results: Results) -> dict[str, pa.Array]:
         np.isin(np.arange(1, len(own) + 1), np.searchsorted(own, [*grid, *hit], side="right"))
         for own, hit in zip(counts, hits, strict=True)
     ]
+    columns = {"trace_evaluations": (counts, pa.int64()), "trace_objective": (values, pa.float64())}
+    if results.campaign.budget.seconds is not None:  # its scores have times to target
+        columns["trace_seconds"] = results.arrays("trace_seconds"), pa.float64()
     return {
         name: pa.array([own[k] for own, k in zip(lists, kept, strict=True)], pa.list_(kind))
-        for name, lists, kind in (
-            ("trace_evaluations", counts, pa.int64()),
-            ("trace_objective", values, pa.float64()),
-        )
+        for name, (lists, kind) in columns.items()
     }
 
 
