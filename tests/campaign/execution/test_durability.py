@@ -52,7 +52,7 @@ def test_bad_runs_are_recorded_harm_no_other_and_are_tried_again_next_time(tmp_p
 
 
 @pytest.mark.long
-def test_twenty_kills_leave_a_store_that_opens_and_ends_with_each_run_once(tmp_path):
+def test_many_kills_leave_a_store_that_opens_and_ends_with_each_run_once(tmp_path):
     path, out, rng = (
         own_campaign(tmp_path, pause=0.02, runs=250),
         tmp_path / "out",
@@ -64,14 +64,14 @@ def test_twenty_kills_leave_a_store_that_opens_and_ends_with_each_run_once(tmp_p
         "from orbitbench.campaign.execution import recorder; recorder._FLUSH_SECONDS = 0.0;"
         "from orbitbench.jobs import backlog; backlog._BATCH_RUNS = 2; run(*sys.argv[1:], workers=1)"
     )
-    counts = []
-    for kill in range(20):
+    counts, kills = [], 20 if os.environ.get("ORBITBENCH_SOAK") else 8
+    for kill in range(kills):
         with started(path, out, program=["-c", code]) as process:
             if kill % 2:  # at work, rather than while starting
                 wait_for(lambda: len(stored(out)) > counts[-1])
             time.sleep(rng.uniform(0, 0.4 if kill % 2 else 2.5))
             family = psutil.Process(process.pid).children(recursive=True)
-        for orphan in family if kill < 19 else ():
+        for orphan in family if kill < kills - 1 else ():
             with contextlib.suppress(psutil.NoSuchProcess):
                 orphan.kill()
         counts.append(len(stored(out)))

@@ -1,6 +1,7 @@
 """Checkpoints in a campaign, with real processes."""
 
 import pandas as pd
+import psutil
 import pytest
 
 from orbitbench.campaign import run, status, verify
@@ -57,6 +58,13 @@ def calls(folder):
     return len((folder / "calls").read_text())
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def assert_as_uninterrupted(folder):
     assert not (folder / "out" / ".orbitbench" / "checkpoints").exists()
     whole = stored_here(campaign(folder, ""), folder / "whole")
@@ -77,9 +85,11 @@ def test_a_run_that_gets_further_does_not_run_out_of_attempts(tmp_path, monkeypa
 @pytest.mark.long
 def test_status_shows_a_run_and_a_damaged_checkpoint_starts_it_again(tmp_path, capsys):
     path, out = campaign(tmp_path, "hang"), tmp_path / "out"
-    with started("run", path, "--out", out, "--workers", 1):
+    with started("run", path, "--out", out, "--workers", 1) as driver:
         wait_for(lambda: calls(tmp_path) >= 25)
         (seen,) = wait_for(lambda: status(out).checkpoints)
+        family = psutil.Process(driver.pid).children(recursive=True)
+    wait_for(lambda: not any(map(is_alive, family)))  # the run may still write a sound checkpoint
     assert 0.2 < seen["share_done"] == seen["evaluations"] / 160 < 0.6
     assert any("default / ga / run 0 is at" in note for note in status(out).notes)
     for file in (out / ".orbitbench" / "checkpoints").iterdir():
