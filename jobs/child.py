@@ -15,13 +15,14 @@ from pathlib import Path
 from typing import Any
 
 from orbitbench.core.fast.clock import search_clock
+from orbitbench.core.model.descendants import descendants
 from orbitbench.core.model.errors import one_line
 from orbitbench.core.search.checkpoint import StartAgain
 from orbitbench.core.search.supervisor import OverTimeLimit, save_if_late
 from orbitbench.jobs import process_state
 from orbitbench.jobs.checkpoints import checkpoint_of
 from orbitbench.jobs.child_process import SIGNAL_SECONDS, Notice, over_time_limit
-from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up, descendants
+from orbitbench.jobs.keeper import JOB_SIGNALS, SCRATCH, clear_up
 from orbitbench.jobs.leaks import Leaks
 from orbitbench.jobs.own_code import isolated
 from orbitbench.jobs.single_run import execute

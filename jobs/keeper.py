@@ -18,7 +18,6 @@ import threading
 from pathlib import Path
 
 from orbitbench.core.model.descendants import adopt_orphans, end_descendants, end_remains, wait_for
-from orbitbench.core.model.descendants import descendants as descendants
 
 SCRATCH = "ORBITBENCH_SCRATCH"  # names the folder of temporary files, which is made on first use
 JOB_SIGNALS = (signal.SIGINT, signal.SIGTERM)

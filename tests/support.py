@@ -12,6 +12,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow.parquet as pq
 from scipy.integrate import solve_ivp
 
@@ -129,6 +130,13 @@ def started(*arguments, program=COMMAND[1:], **options):
             yield process
         finally:
             process.kill()
+
+
+def lives(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def wait_for(condition, seconds=120):

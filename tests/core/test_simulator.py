@@ -17,7 +17,7 @@ from orbitbench.core import BoxProblem, InputError, simulator
 from orbitbench.core.model import forks
 from orbitbench.core.model.errors import one_line
 from orbitbench.core.model.reals import failed_calls
-from support import campaign_file, started, stored, stored_here, wait_for
+from support import campaign_file, lives, started, stored, stored_here, wait_for
 
 BOX = [-1, -1], [1, 1]
 POINTS = np.array([[0.5, 0.5], [-0.5, 0.0], [0.25, 0.0]])
@@ -25,13 +25,6 @@ POINTS = np.array([[0.5, 0.5], [-0.5, 0.0], [0.25, 0.0]])
 
 def bowl(x):
     return float(x @ x)
-
-
-def gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def failing_left(fail, function=bowl):
@@ -74,7 +67,7 @@ def test_a_hang_is_ended_with_the_daemon_that_it_started(tmp_path, capsys):
 
     costs = simulator(failing_left(hang), timeout_s=1.5)(POINTS)
     np.testing.assert_equal(costs, [0.5, np.nan, 0.0625])
-    assert [gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()] == [True, True]
+    assert [not lives(int(pid)) for pid in (tmp_path / "pids").read_text().split()] == [True, True]
     assert "passed its time limit of 1.5 s" in capsys.readouterr().err
 
 
@@ -90,7 +83,7 @@ def test_no_process_outlives_a_caller_that_is_killed(tmp_path):
     caller.kill()
     caller.wait()
     assert len(pids) == 4
-    wait_for(lambda: all(map(gone, pids)), 30)
+    wait_for(lambda: not any(map(lives, pids)), 30)
 
 
 @pytest.mark.long

@@ -16,7 +16,7 @@ from orbitbench.jobs.child_process import Child
 from orbitbench.jobs.own_code import read_code
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import RunSpec
-from support import tiny_case, wait_for
+from support import lives, tiny_case, wait_for
 
 # The family and the algorithm each have a main module and a `parts`, with the same names in them.
 PARTS = """
@@ -136,13 +136,6 @@ def leftovers(folder):
     assert Path(temporary).is_relative_to(tempfile.gettempdir())
     paths = Path(temporary).parent, Path("/dev/shm", memory)
     return [*filter(lives, map(int, pids)), *filter(Path.exists, paths)]
-
-
-def lives(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.fixture(scope="module")

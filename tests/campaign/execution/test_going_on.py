@@ -9,7 +9,7 @@ from orbitbench.campaign.execution.session import pending_runs
 from orbitbench.campaign.store.folder import Store
 from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs.checkpoints import checkpoint_of
-from support import fingerprint, started, stored_here, wait_for, write_toml
+from support import fingerprint, lives, started, stored_here, wait_for, write_toml
 
 FAMILY = """
 import os, pathlib, signal, time
@@ -58,13 +58,6 @@ def calls(folder):
     return len((folder / "calls").read_text())
 
 
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def assert_as_uninterrupted(folder):
     assert not (folder / "out" / ".orbitbench" / "checkpoints").exists()
     whole = stored_here(campaign(folder, ""), folder / "whole")
@@ -88,8 +81,8 @@ def test_status_shows_a_run_and_a_damaged_checkpoint_starts_it_again(tmp_path, c
     with started("run", path, "--out", out, "--workers", 1) as driver:
         wait_for(lambda: calls(tmp_path) >= 25)
         (seen,) = wait_for(lambda: status(out).checkpoints)
-        family = psutil.Process(driver.pid).children(recursive=True)
-    wait_for(lambda: not any(map(is_alive, family)))  # the run may still write a sound checkpoint
+        pids = [process.pid for process in psutil.Process(driver.pid).children(recursive=True)]
+    wait_for(lambda: not any(map(lives, pids)))  # the run may still write a sound checkpoint
     assert 0.2 < seen["share_done"] == seen["evaluations"] / 160 < 0.6
     assert any("default / ga / run 0 is at" in note for note in status(out).notes)
     for file in (out / ".orbitbench" / "checkpoints").iterdir():
