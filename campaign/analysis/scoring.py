@@ -1,7 +1,6 @@
 """Regenerates `scores/` from the stored runs alone."""
 
 import contextlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 from orbitbench.campaign import display
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis, analyse
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.inputs.labels import select_label, select_labels
 from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.folder import Contents, Store
@@ -64,13 +64,12 @@ def write_scores(store: Store) -> Scores:
     return Scores(store.folder, *counts, analysis.tables, [*analysis.notes.values(), *remarks])
 
 
-def analyse_store(
-    store: Store, only: Sequence[str] = (), control: str | None = None
-) -> tuple[Results, Analysis, list[str]]:
+def analyse_store(store: Store, view: View) -> tuple[Results, Analysis, list[str]]:
     """The runs, their analysis, and remarks on the state of the folder.
 
-    `only` and `control` are as the user gave them. The control is always among the chosen.
+    The control is always among the chosen.
     """
+    only, control = view.only, view.control
     labels = [entry.label for entry in store.campaign.algorithms]
     chosen = select_labels("--only", only or (), labels) or labels
     control = control if control is None else _control(control, chosen, labels)

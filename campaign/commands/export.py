@@ -9,6 +9,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
@@ -42,7 +43,7 @@ def export(
         target.resolve().is_relative_to(store.folder.resolve() / n) for n in ("runs", "failures")
     ):
         raise InputError(f"{target} is inside the stored runs: choose another --out")
-    results, analysis, remarks = analyse_store(store, only, control)
+    results, analysis, remarks = analyse_store(store, View(only, control))
     topics = "partial", "published", "only", "targets", "stop", "hardware", "comparison"
     for line in filter(None, (*map(analysis.notes.get, topics), *remarks)):
         say(line)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.reporting.page import write_report
 from orbitbench.campaign.store.folder import Store
 
@@ -15,4 +16,4 @@ def report(
 
     `only` names the algorithms to show, and `control` the one that the others are tested against.
     """
-    return write_report(Store(folder), only, control)
+    return write_report(Store(folder), View(only, control))

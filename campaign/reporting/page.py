@@ -2,7 +2,7 @@
 
 import base64
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.analysis.tables import Analysis
 from orbitbench.campaign.analysis.targets import targets_of
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.messages import debug_command, say
 from orbitbench.campaign.reporting import canvas, trajectory
 from orbitbench.campaign.reporting.figures import (
@@ -55,8 +56,8 @@ _FIGURES = (
 )
 
 
-def write_report(store: Store, only: Sequence[str] = (), control: str | None = None) -> Path:
-    results, analysis, remarks = analyse_store(store, only, control)
+def write_report(store: Store, view: View) -> Path:
+    results, analysis, remarks = analyse_store(store, view)
     with canvas.house_style():
         drawn, omissions = draw_figures(results, analysis)
         best = _best_solution(results, analysis)

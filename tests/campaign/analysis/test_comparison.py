@@ -12,6 +12,7 @@ from scipy import stats
 from orbitbench.campaign.analysis.exact_tests import Pool, rank_sum_p
 from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.analysis.tables import analyse
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.store.folder import Store
 from support import RELEASED
 from synthetic import FAILED, PENALISED, PLAIN, TWO, Infeasible, results_of
@@ -142,6 +143,6 @@ def test_the_chosen_rank_among_themselves_and_keep_their_scores(goal, table, out
 def test_the_control_joins_the_chosen(tmp_path):
     store = Store(shutil.copytree(RELEASED / "sweep" / "stored", tmp_path / "out"))
     labels = [entry.label for entry in store.campaign.algorithms]
-    results, analysis, _ = analyse_store(store, [labels[1]], labels[3])
+    results, analysis, _ = analyse_store(store, View([labels[1]], labels[3]))
     assert (results.labels, analysis.control) == (labels[1::2], labels[3])
-    assert analyse_store(store, labels[2], "pso")[1].control == labels[2]
+    assert analyse_store(store, View(labels[2], "pso"))[1].control == labels[2]
