@@ -74,6 +74,29 @@ Control = Annotated[
     str | None,
     Option(metavar="LABEL", help="Test the others against this one.  [default: the first]"),
 ]
+Instances = Annotated[
+    list[str] | None,
+    Option("--instance", metavar="NAME", help="Leave out the other instances. May be repeated."),
+]
+AtEvaluations = Annotated[
+    str | None,
+    Option(metavar="N", help="Take the runs as they stood then. 100n is 100 for each variable."),
+]
+Rename = Annotated[
+    list[str] | None,
+    Option(metavar="LABEL=NAME", help="Print this name for an algorithm. May be repeated."),
+]
+Style = Annotated[
+    str, Option(metavar="article|ieee", help="The page that tables and figures are made to fit.")
+]
+Statistics = Annotated[
+    list[str] | None,
+    Option(
+        "--statistic",
+        metavar="mean|median|best|worst",
+        help="What the comparison shows of the runs. May be repeated.  [default: mean]",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Epoch = Annotated[
     str | None, Option(metavar="DATE", help="Of time zero, as 2031-05-17T12:00:00, in UTC.")
@@ -108,6 +131,10 @@ def _options(
 
 def _print(*lines: str, indent: str = "") -> None:
     print(*(wrapped(line, sys.stdout, indent) for line in lines), sep="\n")
+
+
+def _count(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
 
 
 def _show(scores: "api.Scores") -> None:
@@ -255,9 +282,10 @@ def merge(
         list[str], Argument(metavar="SOURCE...", help="A stored campaign, or published:NAME.")
     ],
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")],
+    at_evaluations: AtEvaluations = None,
 ) -> None:
     """Put the runs of several campaigns into one, and score it."""
-    _show(api.merge(sources, out))
+    _show(api.merge(sources, out, at_evaluations=_count(at_evaluations)))
 
 
 @app.command()
@@ -279,9 +307,30 @@ def verify(folder: Folder) -> None:
 
 
 @app.command()
-def report(folder: Folder, only: Only = None, control: Control = None) -> None:
-    """Write DIR/report.html, and its figures as files."""
-    print(f"Wrote {api.report(folder, only=only or (), control=control)}")
+def report(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="[default: DIR]")] = None,
+    only: Only = None,
+    control: Control = None,
+    instances: Instances = None,
+    at_evaluations: AtEvaluations = None,
+    rename: Rename = None,
+    statistics: Statistics = None,
+    style: Style = "article",
+) -> None:
+    """Write report.html, and its figures as files."""
+    page = api.report(
+        folder,
+        out,
+        only=only or (),
+        control=control,
+        instances=instances or (),
+        at_evaluations=_count(at_evaluations),
+        rename=rename or (),
+        statistics=statistics or (),
+        style=style,
+    )
+    print(f"Wrote {page}")
 
 
 @app.command()
@@ -316,14 +365,30 @@ def show(
 @app.command()
 def export(
     folder: Folder,
-    kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh")],
+    kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh|archive")],
     out: Annotated[Path, Option(metavar="PATH", help="A folder, or one .csv, .md or .tex file.")],
     only: Only = None,
     control: Control = None,
+    instances: Instances = None,
+    at_evaluations: AtEvaluations = None,
+    rename: Rename = None,
+    statistics: Statistics = None,
+    style: Style = "article",
 ) -> None:
     """Write the score tables, or the traces, for other programs."""
-    written = api.export(folder, kind, out, only=only or (), control=control)
-    print(f"Wrote {len(written)} file(s) to {out}")
+    written = api.export(
+        folder,
+        kind,
+        out,
+        only=only or (),
+        control=control,
+        instances=instances or (),
+        at_evaluations=_count(at_evaluations),
+        rename=rename or (),
+        statistics=statistics or (),
+        style=style,
+    )
+    print(f"Wrote {written[0] if len(written) == 1 else f'{len(written)} files to {out}'}")
 
 
 @app.command()

@@ -9,11 +9,11 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
-from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
 from orbitbench.campaign.reporting.printed import printed_comparison, printed_summary, printed_table
+from orbitbench.campaign.reporting.request import view_of
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
 from orbitbench.core.model.errors import InputError
@@ -29,6 +29,11 @@ def export(
     *,
     only: Sequence[str] = (),
     control: str | None = None,
+    instances: Sequence[str] = (),
+    at_evaluations: int | str | None = None,
+    rename: Mapping[str, str] | Sequence[str] = (),
+    statistics: Sequence[str] = (),
+    style: str = "article",
 ) -> list[Path]:
     """Write a file for each table into the folder `out`, and return their paths.
 
@@ -43,7 +48,8 @@ def export(
         target.resolve().is_relative_to(store.folder.resolve() / n) for n in ("runs", "failures")
     ):
         raise InputError(f"{target} is inside the stored runs: choose another --out")
-    results, analysis, remarks = analyse_store(store, View(only, control))
+    view = view_of([store], only, control, instances, at_evaluations, rename)
+    results, analysis, remarks = analyse_store(store, view)
     topics = "partial", "published", "only", "targets", "stop", "hardware", "comparison"
     for line in filter(None, (*map(analysis.notes.get, topics), *remarks)):
         say(line)
