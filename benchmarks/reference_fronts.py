@@ -80,7 +80,7 @@ def searched(kind: str, family: Family, row: Row) -> Array:
 
 
 def freeze(kind: str, again: bool) -> None:
-    store = open_source(f"published:{PUBLISHED[kind]}") if kind in PUBLISHED else None
+    store = open_source(f"published:{PUBLISHED[kind]}")[""] if kind in PUBLISHED else None
     entry = store.campaign.problem if store else ProblemEntry(kind, {"objectives": 2})
     family = family_of(entry)
     for name, inputs in family.named().items():

@@ -61,7 +61,7 @@ def dask_setup(worker: Any) -> None:
 def measure(seconds: float, duration: float, workers: int, cores: int, folder: Path) -> str:
     from orbitbench.campaign.execution.session import DriverSession, pending_runs
     from orbitbench.campaign.execution.takeover import take_over
-    from orbitbench.campaign.inputs.campaign_file import load
+    from orbitbench.campaign.inputs.parts import load_parts
     from orbitbench.jobs.backend import Demand, own_scheduler
     from orbitbench.jobs.local import ProcessPool, worker_command
 
@@ -84,10 +84,10 @@ def measure(seconds: float, duration: float, workers: int, cores: int, folder: P
                 yield client, pool
                 clock.update(ended=time.time(), processor=time.process_time() - clock["processor"])
 
-    with take_over(load(folder / "slots.toml"), folder / "out", (), ()) as (store, lease):
-        DriverSession(store, lease, pending_runs(store, lease)).work(backend)
+    with take_over(load_parts(folder / "slots.toml"), folder / "out", (), ()) as (stores, lease):
+        DriverSession(folder / "out", stores, lease, pending_runs(stores, lease)).work(backend)
     runs = pd.read_parquet(folder / "out" / "runs", columns=["cpu_seconds", "seconds"])
-    assert len(runs) == store.total
+    assert len(runs) == stores[""].total
     starts, ends = runs["cpu_seconds"], runs["cpu_seconds"] + runs["seconds"]
     last = starts.max()
     supplied = (ends.clip(upper=last) - starts).sum() / (slots * (last - clock["began"]))

@@ -20,13 +20,13 @@ class Backlog:
     def __init__(self, specs: Iterable[RunSpec]) -> None:
         self._waiting = deque(sorted(specs, key=lambda spec: -spec.cost))
         self._for_fresh_workers: deque[RunSpec] = deque()
-        self._seconds_per_cost: dict[str, float] = {}
+        self._seconds_per_cost: dict[tuple[str, str], float] = {}
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._for_fresh_workers)
 
     def observe(self, spec: RunSpec, seconds: float) -> None:
-        self._seconds_per_cost[spec.entry.label] = seconds / spec.cost
+        self._seconds_per_cost[spec.kind] = seconds / spec.cost
 
     def put_back(self, specs: list[RunSpec]) -> None:
         self._waiting.extendleft(reversed(specs))
@@ -35,7 +35,7 @@ class Backlog:
         self._for_fresh_workers.append(spec)
 
     def take(self, slots: int, fresh: bool) -> list[RunSpec]:
-        """The next batch. It leaves a share for the other slots, so that they finish together."""
+        """The next batch, all of one part. It leaves a share for the other slots, to end with them."""
         if fresh and self._for_fresh_workers:
             return [self._for_fresh_workers.popleft()]
         most = min(_BATCH_RUNS, max(1, len(self._waiting) // (2 * slots)))
@@ -46,8 +46,8 @@ class Backlog:
         ):
             spec = self._waiting[0]
             # A run of an algorithm that has not been timed yet goes alone.
-            seconds += spec.cost * self._seconds_per_cost.get(spec.entry.label, enough)
-            if batch and seconds > enough:
+            seconds += spec.cost * self._seconds_per_cost.get(spec.kind, enough)
+            if batch and (seconds > enough or spec.part != batch[0].part):
                 break
             batch.append(self._waiting.popleft())
         return batch

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from orbitbench.core.search.checkpoint import Checkpoint, Reached
@@ -54,18 +54,24 @@ def remove_labels(folder: Path, labels: Collection[str]) -> None:
 class Headway:
     """Tells a run that gets further with each attempt from one that never will."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._secured = folder, secured_seconds(folder)
+    def __init__(self, folders: Mapping[str, Path]) -> None:
+        """`folders` are those of the checkpoints, by part."""
+        self._folders = folders
+        self._secured = {
+            folder / name: seconds
+            for folder in folders.values()
+            for name, seconds in secured_seconds(folder).items()
+        }
 
     def reached(self, spec: RunSpec) -> Reached | None:
-        return checkpoint_of(self._folder, spec).reached()
+        return checkpoint_of(self._folders[spec.part], spec).reached()
 
     def note(self, spec: RunSpec, seconds: float) -> bool:
         """Whether an attempt that has lasted so long made progress."""
-        checkpoint = checkpoint_of(self._folder, spec)
-        before = self._secured.get(name := checkpoint.path.name, 0.0)
-        self._secured[name] = (checkpoint.reached() or Reached()).secured
-        return self._secured[name] - before > _LEAST_SHARE * seconds
+        checkpoint = checkpoint_of(self._folders[spec.part], spec)
+        before = self._secured.get(path := checkpoint.path, 0.0)
+        self._secured[path] = (checkpoint.reached() or Reached()).secured
+        return self._secured[path] - before > _LEAST_SHARE * seconds
 
 
 def _present(folder: Path, specs: Iterable[RunSpec]) -> Iterator[tuple[RunSpec, Checkpoint]]:

@@ -12,7 +12,7 @@ import threading
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -65,13 +65,15 @@ class Driver:
         specs: Sequence[RunSpec],
         attempts: int,
         supervision: Supervision,
+        checkpoints: Mapping[str, Path],
     ) -> None:
+        """`checkpoints` has their folder for each part."""
         self._client, self._pool, self._backlog = client, pool, Backlog(specs)
         # Or the ends of workers and of drivers might take turns, and leave no time for a checkpoint.
         often = _CHECKPOINT_SHARE * min(pool.walltime, pool.driver_walltime)
         supervision = supervision._replace(checkpoint_s=min(supervision.checkpoint_s, often))
         self._attempts, self._supervision = attempts, supervision
-        self.headway = Headway(Path(supervision.checkpoints or ""))
+        self._checkpoints, self.headway = checkpoints, Headway(checkpoints)
         self._session = f"orbitbench-{uuid.uuid4().hex}"
         self._workers: dict[str, _Worker] = {}
         self._with_room: set[str] = set()
@@ -175,7 +177,8 @@ class Driver:
             if len(specs) < 1 + spare:
                 self._backlog.put_back(specs)
                 break
-            limits = self._supervision, 2.0 * batch_seconds(self.cores)
+            folder = str(self._checkpoints[specs[0].part])
+            limits = self._supervision._replace(checkpoints=folder), 2.0 * batch_seconds(self.cores)
             batches.append(Batch(f"runs-{uuid.uuid4().hex}", self._session, specs, *limits))
             worker.tasks += 1
         return batches
@@ -227,11 +230,11 @@ class Driver:
             return Attempt(spec, outcome, final=True)
         self._forgive_if_further(spec, seconds)
         if outcome.starts_again:
-            self._losses[spec.key] += 1
-            again = self._losses[spec.key] < _LOSSES_ALLOWED
+            self._losses[spec.full_key] += 1
+            again = self._losses[spec.full_key] < _LOSSES_ALLOWED
         else:
-            self._failures[spec.key] += 1
-            again = outcome.retry and self._failures[spec.key] < self._attempts
+            self._failures[spec.full_key] += 1
+            again = outcome.retry and self._failures[spec.full_key] < self._attempts
         if again:
             self._backlog.put_back([spec])
         reached = outcome.reached or self.headway.reached(spec)
@@ -240,7 +243,7 @@ class Driver:
     def _forgive_if_further(self, spec: RunSpec, seconds: float) -> bool:
         """Only setbacks in a row count against a run, with no progress between them."""
         if further := self.headway.note(spec, seconds):
-            del self._failures[spec.key], self._losses[spec.key]
+            del self._failures[spec.full_key], self._losses[spec.full_key]
         return further
 
     def _lose(self, key: str) -> list[Attempt]:
@@ -257,11 +260,11 @@ class Driver:
         if self._forgive_if_further(spec, time.monotonic() - task.began):
             self._backlog.put_back([spec])
             return []
-        self._losses[spec.key] += 1
+        self._losses[spec.full_key] += 1
         expired = time.monotonic() - worker.since > _OLD * self._pool.walltime
         if expired and self._is_fresh(worker, task.began):
             error = f"does not fit the walltime of {self._pool.walltime:.0f} s"
-        elif self._losses[spec.key] >= _LOSSES_ALLOWED:
+        elif self._losses[spec.full_key] >= _LOSSES_ALLOWED:
             error = f"its worker was lost {_LOSSES_ALLOWED} times"
         else:
             if expired:

@@ -40,7 +40,8 @@ def problem_terms(problem: ProblemEntry) -> dict[str, Any]:
 def algorithm_terms(entry: Entry) -> dict[str, Any]:
     """Its parameters aside."""
     name = _name(entry.name, entry.code)
-    return {"name": name, "code": entry.code, "population": entry.population}
+    own = {"population": entry.population, "seed_label": entry.seed_label}
+    return {"name": name, "code": entry.code} | own
 
 
 def instance_terms(case: Case) -> dict[str, Any]:

@@ -21,6 +21,10 @@ class RunKey(NamedTuple):
     def __str__(self) -> str:
         return f"{self.instance} / {self.algorithm} / run {self.run}"
 
+    def within(self, part: str) -> "RunKey":
+        """As it is known among the runs of all parts."""
+        return self._replace(instance=f"{part}/{self.instance}") if part else self
+
 
 class Supervision(NamedTuple):
     """How runs are watched over. No result depends on it."""
@@ -42,6 +46,7 @@ class RunSpec:
     asks_repeat: bool = False  # a trial's record then says whether the cost `repeats`
     stopped_at: int | None = None  # to repeat a run that its budget of seconds ended at this count
     supervision: Supervision = Supervision()  # noqa: RUF009
+    part: str = ""  # of its campaign. No result depends on it
 
     @property
     def problem(self) -> ProblemEntry:
@@ -52,8 +57,18 @@ class RunSpec:
         return RunKey(self.case.name, self.entry.label, self.run)
 
     @property
+    def full_key(self) -> RunKey:
+        return self.key.within(self.part)
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        """Runs of one kind take about the same time for each unit of `cost`."""
+        return self.part, self.entry.label
+
+    @property
     def seed(self) -> int:
-        return stable_seed(self.campaign_seed, "run", *self.key)
+        label = self.entry.seed_label or self.entry.label
+        return stable_seed(self.campaign_seed, "run", self.case.name, label, self.run)
 
     @property
     def start_seed(self) -> int:

@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 from orbitbench.campaign.execution.recorder import Recorder
 from orbitbench.campaign.execution.session import pending_runs
 from orbitbench.campaign.inputs import preparers
-from orbitbench.campaign.inputs.campaign_file import load
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.inputs.sheets import read_sheet
 from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.core.model.case import Case, Shape
@@ -223,12 +223,14 @@ def stored_here(file, folder, runs=True, redo=(), accept_edit=()):
         restoring_imports(),
         preparing_here(),
         keeping_global_generators(),
-        open_for_writing(load(file), folder, redo, accept_edit, lambda *_: None) as (store, lease),
+        open_for_writing(load_parts(file), folder, redo, accept_edit, lambda *_: None) as opened,
     ):
-        recorder = Recorder(store, lease)
-        for spec in pending_runs(store, lease) if runs else ():
+        stores, lease = opened
+        recorders = {part: Recorder(store, lease) for part, store in stores.items()}
+        for spec in pending_runs(stores, lease) if runs else ():
             with isolated():
                 outcome = attempt(spec)
-            recorder.add(spec, outcome.record, outcome.error)
-        recorder.flush()
+            recorders[spec.part].add(spec, outcome.record, outcome.error)
+        for recorder in recorders.values():
+            recorder.flush()
     return folder

@@ -8,7 +8,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.duels import Duels
 from orbitbench.campaign.analysis.exact_tests import holm, least_p, rank_sum_p
-from orbitbench.campaign.analysis.pairwise import corrected_for
+from orbitbench.campaign.analysis.pairwise import Among, among_of, corrected_for
 from orbitbench.campaign.analysis.ranking import MEASURES, places_of_means
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.statistics import ALPHA
@@ -41,20 +41,35 @@ def comparison_table(
     table["control"] = table["algorithm"] == control
 
     shifts, p_values = np.full((2, len(table)), np.nan)
-    floor, shared = 1.0, set(results.runs.loc[results.shared, "instance"])
+    shared = set(results.runs.loc[results.shared, "instance"])
     for row, (name, label) in enumerate(zip(table["instance"], table["algorithm"], strict=True)):
         if label != control and name in shared and (name, control) in cells:
             pool = duels.pool(name, control, label)
             shifts[row], p_values[row] = pool.lead, rank_sum_p([pool])
-            floor = min(floor, least_p(pool.first, len(pool.scores) - pool.first))
-    tested, p_holm = ~np.isnan(p_values), holm(p_values)
-    marks = np.select(
-        [p_holm >= ALPHA, shifts > 0.0, table["failures"] == 0], [ALIKE, WORSE, BETTER], ALIKE
+    marks = np.select([shifts > 0.0, table["failures"] == 0], [WORSE, BETTER], ALIKE)
+    table = table.assign(versus_control=marks, p_value=p_values)
+    return corrected_together(table, control, among_of(results))
+
+
+def corrected_together(table: pd.DataFrame, control: str, among: Among) -> pd.DataFrame:
+    """With Holm's correction over all of its tests, which takes the marks of those that fail it.
+
+    The rows may come from several such tables, since more tests only raise each corrected p.
+    """
+    tested, p_holm = table["p_value"].notna(), holm(table["p_value"].to_numpy(float))
+    marks = pd.Series(np.where(p_holm < ALPHA, table["versus_control"], ALIKE), table.index, str)
+    runs = table["runs"] + table["failures"]
+    controls = table["instance"].map(
+        dict(zip(table["instance"][table["control"]], runs[table["control"]], strict=True))
     )
-    table["versus_control"] = pd.Series(marks).where(tested)
-    note = _too_few(int(tested.sum()), floor)
-    tests = corrected_for(results, int(tested.sum()), f"against {control}")
-    return table.assign(p_value=p_values, p_holm=p_holm, note=note, corrected_for=tests)
+    sizes = set(zip(controls[tested].astype(int), runs[tested], strict=True))
+    floor, tests = min(itertools.starmap(least_p, sizes), default=1.0), int(tested.sum())
+    return table.assign(
+        versus_control=marks.where(tested),
+        p_holm=p_holm,
+        note=_too_few(tests, floor),
+        corrected_for=corrected_for(among, tests, f"against {control}"),
+    )
 
 
 def _moments(
@@ -89,5 +104,5 @@ def _too_few(tests: int, floor: float) -> str:
     needed = next(n for n in itertools.count(1) if tests * least_p(n, n) < ALPHA)
     return (
         f"The runs are too few for any difference from the control to be significant: with "
-        f"{tests} test(s), it takes {needed} runs of each algorithm on an instance."
+        f"{tests} test{'s' * (tests != 1)}, it takes {needed} runs of each algorithm on an instance."
     )

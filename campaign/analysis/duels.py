@@ -5,6 +5,7 @@ A duel takes only the order of two runs, so no unit and no third algorithm has a
 
 import functools
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -87,6 +88,26 @@ class Duels:
         rivals = np.count_nonzero(self.counts, axis=1, keepdims=True) - 1
         with np.errstate(invalid="ignore"):
             return 0.5 + 0.5 * np.nansum(self.margins, axis=2) / rivals
+
+
+class JoinedDuels:
+    """Those of several parts, as if of one campaign. `labels` are the algorithms of any."""
+
+    def __init__(self, parts: Mapping[str, Duels], labels: list[str]) -> None:
+        self._homes = {f"{k}/{name}": (own, name) for k, own in parts.items() for name in own.names}
+        self.names, self.labels = list(self._homes), labels
+        self.counts = np.zeros((len(self.names), len(labels)), np.int64)
+        self.margins = np.full((*self.counts.shape, len(labels)), np.nan)
+        first = 0
+        for own in parts.values():
+            rows, columns = first + np.arange(len(own.names)), [*map(labels.index, own.labels)]
+            self.counts[np.ix_(rows, columns)] = own.counts
+            self.margins[np.ix_(rows, columns, columns)] = own.margins
+            first += len(rows)
+
+    def pool(self, name: str, first: str, second: str) -> Pool:
+        own, inner = self._homes[name]
+        return own.pool(inner, first, second)
 
 
 def _spans(tiers: np.ndarray, values: np.ndarray, slack: np.ndarray) -> np.ndarray:

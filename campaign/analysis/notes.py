@@ -43,7 +43,7 @@ def notes_on(
     if tables["ranks"]["mean_rank"].count() > 1 and len(results.finished):
         notes["winner"] = verdict.winner(tables["ranks"], measure)
         notes["certainty"] = verdict.certainty(
-            results, tables["ranks"], tables["pairwise"], control
+            results.equal_runs, tables["ranks"], tables["pairwise"], control
         )
         notes["evaluations"] = _fairness(tables["instances"], results)
         notes["ties"] = _settled_ties(tables["instances"], measure, results)

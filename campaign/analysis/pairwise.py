@@ -7,26 +7,31 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.duels import Duels
+from orbitbench.campaign.analysis.duels import Duels, JoinedDuels
 from orbitbench.campaign.analysis.exact_tests import Pool, holm, rank_sum_p, signed_rank_test
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 
+Among = tuple[int, int]  # the algorithms that are shown, and all that they were chosen from
 _COLUMNS = (
     "first second instances wins ties losses median_difference effect_size p_value win_probability"
 )
 
 
 def pairwise_table(
-    results: Results, duels: Duels, means: pd.DataFrame, order: list[str], control: str | None
+    duels: Duels | JoinedDuels,
+    means: pd.DataFrame,
+    order: list[str],
+    control: str | None,
+    among: Among,
 ) -> pd.DataFrame:
     """Each pair, on all instances that both have. Wins and a positive effect favour `first`.
 
     `means` has the measure by instance and algorithm. With a `control`, only the pairs that it is in
     are corrected for, and can be significant.
     """
-    rows, places = [], {label: place for place, label in enumerate(results.labels)}
-    values = means.reindex(index=list(results.cases), columns=results.labels).to_numpy(float)
+    rows, places = [], {label: place for place, label in enumerate(duels.labels)}
+    values = means.reindex(index=duels.names, columns=duels.labels).to_numpy(float)
     for first, second in itertools.combinations(order, 2):
         a, b = places[first], places[second]
         both = np.flatnonzero(duels.counts[:, a] * duels.counts[:, b])
@@ -50,10 +55,12 @@ def pairwise_table(
     tests = int(table["p_holm"].count())
     scope = "of all pairs" if control is None else f"against {control}"
     table["win_probability"] = table.pop("win_probability")
-    return table.assign(corrected_for=corrected_for(results, tests, scope))
+    return table.assign(corrected_for=corrected_for(among, tests, scope))
 
 
-def pair_test(duels: Duels, instances: np.ndarray, a: int, b: int) -> tuple[float, float]:
+def pair_test(
+    duels: Duels | JoinedDuels, instances: np.ndarray, a: int, b: int
+) -> tuple[float, float]:
     """The effect size and the p of two algorithms. They and the instances are given by their places."""
     unequal = (duels.counts[instances, a] != duels.counts[instances, b]).any()
     pair = duels.labels[a], duels.labels[b]
@@ -78,11 +85,12 @@ def margins_test(margins: np.ndarray, pools: Sequence[Pool]) -> tuple[float, flo
     return effect, max(p_value, rank_sum_p(pools)) if agrees else 1.0
 
 
-def corrected_for(results: Results, tests: int, scope: str) -> str:
+def among_of(results: Results) -> Among:
+    return len(results.labels), len(results.whole.labels)
+
+
+def corrected_for(among: Among, tests: int, scope: str) -> str:
     """The tests that Holm's correction allows for, in words."""
     text = f"{tests} test{'s' * (tests != 1)} {scope}"
-    if results.whole is results:
-        return text
-    return (
-        f"{text}, among the {len(results.labels)} chosen of {len(results.whole.labels)} algorithms"
-    )
+    chosen, whole = among
+    return text if chosen == whole else f"{text}, among the {chosen} chosen of {whole} algorithms"

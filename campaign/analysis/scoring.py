@@ -1,7 +1,7 @@
 """Regenerates `scores/` from the stored runs alone."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +28,7 @@ class Scores:
     failed: int
     tables: dict[str, pd.DataFrame]
     notes: list[str]
+    parts: "dict[str, Scores]" = field(default_factory=dict)  # by name, if it has any
 
     @property
     def partial(self) -> bool:
@@ -56,12 +57,13 @@ class Scores:
         )
 
 
-def write_scores(store: Store) -> Scores:
+def written_scores(store: Store) -> tuple[Scores, tuple[Results, Analysis]]:
     contents, remarks = _read(store)
     analysis = analyse(results := Results.of(store, contents))
     remarks += write_tables(store.folder, analysis.tables, _run_count(contents))
     counts = store.total, len(results.finished), len(results.failed)
-    return Scores(store.folder, *counts, analysis.tables, [*analysis.notes.values(), *remarks])
+    notes = [*analysis.notes.values(), *remarks]
+    return Scores(store.folder, *counts, analysis.tables, notes), (results, analysis)
 
 
 def analyse_store(store: Store, view: View) -> tuple[Results, Analysis, list[str]]:

@@ -10,7 +10,7 @@ from orbitbench.campaign.analysis.duels import Duels
 from orbitbench.campaign.analysis.gamma import gamma_table
 from orbitbench.campaign.analysis.gaps import gap_table, has_gaps
 from orbitbench.campaign.analysis.notes import notes_on
-from orbitbench.campaign.analysis.pairwise import pairwise_table
+from orbitbench.campaign.analysis.pairwise import among_of, pairwise_table
 from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
@@ -26,6 +26,7 @@ class Analysis(NamedTuple):
     notes: dict[str, str]  # what a reader must know, by topic
     paper_tables: list[str]  # those of `tables` that the family's paper prints
     control: str  # the label that `comparison` tests the others against
+    duels: Duels  # by the measure
 
 
 def scored_runs(results: Results) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
@@ -65,7 +66,7 @@ def analyse(results: Results, control: str | None = None) -> Analysis:
     if measure.column == "objective":
         cells = results.judged_costs.groupby([runs[key] for key in CELL]).mean().unstack()
     cells, order = means.averaged(results, cells, measure.mean), list(tables["ranks"]["algorithm"])
-    tables["pairwise"] = pairwise_table(results, duels, cells, order, control)
+    tables["pairwise"] = pairwise_table(duels, cells, order, control, among_of(results))
     tables["comparison"] = comparison_table(results, runs, by_result, control or results.labels[0])
     tables["bootstrap"] = _bootstrap(results, instances, measure)
     tables["sample_size"] = statistics.sample_size_table(results.campaign.runs)
@@ -75,7 +76,7 @@ def analyse(results: Results, control: str | None = None) -> Analysis:
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if len(results.finished) and (note := tables["comparison"]["note"].iloc[0]):
         notes["comparison"] = note  # stored with its own table, and not in `notes`
-    return Analysis(tables, runs, measure, notes, list(own), control or results.labels[0])
+    return Analysis(tables, runs, measure, notes, list(own), control or results.labels[0], duels)
 
 
 def _bootstrap(results: Results, instances: pd.DataFrame, measure: Measure) -> pd.DataFrame:

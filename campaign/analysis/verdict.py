@@ -3,7 +3,6 @@
 import pandas as pd
 
 from orbitbench.campaign.analysis.ranking import Measure
-from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.core.model.errors import listed
 
@@ -19,12 +18,12 @@ def winner(ranks: pd.DataFrame, measure: Measure) -> str:
 
 
 def certainty(
-    results: Results, ranks: pd.DataFrame, pairs: pd.DataFrame, control: str | None
+    equal_runs: bool, ranks: pd.DataFrame, pairs: pd.DataFrame, control: str | None
 ) -> str:
     """What the tests say of the control, or else of the leader, and where the ranks may mislead."""
     subject = control or ranks["algorithm"].iloc[0]
     parts = [_tests_of(subject, pairs), _upsets(pairs)]
-    if not results.equal_runs:
+    if not equal_runs:
         parts.append(
             "The numbers of runs differ, which can sway means and ranks, but not the tests."
         )

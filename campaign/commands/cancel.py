@@ -5,15 +5,28 @@ from pathlib import Path
 
 from orbitbench.campaign.execution import submission
 from orbitbench.campaign.store import lock
-from orbitbench.campaign.store.folder import PRIVATE, Store
+from orbitbench.campaign.store.folder import PRIVATE
+from orbitbench.campaign.store.layout import whole_of
+from orbitbench.campaign.store.parts import parts_of
+from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.spec import ExecutionError
 
 _STOPPING_SECONDS = 45.0
 
 
 def cancel(folder: str | os.PathLike[str]) -> int:
-    """Stop a campaign's driver, wherever it runs, and cancel its jobs. Returns how many jobs."""
-    path = Path(Store(folder).folder)
+    """Stop a campaign's driver, wherever it runs, and cancel its jobs. Returns how many jobs.
+
+    Args:
+        folder: A stored campaign.
+    """
+    parts_of(path := Path(folder))
+    if (
+        (whole := whole_of(path)) != path
+        and (above := submission.load_submission(whole))
+        and above.open
+    ):
+        raise InputError(f"{path} was submitted as a part of {whole}: cancel that")
     state = submission.load_submission(path)
     site, cancelled = None if state is None else submission.site_of(state.profile, path), 0
     if site is not None:  # first, or another driver would start as this one stops

@@ -8,20 +8,24 @@ import os
 import shlex
 import sys
 import traceback
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from orbitbench.campaign.commands.optimise import Found
-from orbitbench.campaign.inputs.campaign_file import CampaignSource, load
+from orbitbench.campaign.inputs.campaign_file import CampaignSource
 from orbitbench.campaign.inputs.files import shipped
 from orbitbench.campaign.inputs.functions import name_of
 from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.campaign.inputs.labels import select_labels
+from orbitbench.campaign.inputs.parts import find_instance, load_parts
 from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.inputs.values import plain
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.layout import LIST_OF_PARTS
 from orbitbench.campaign.store.manifest import MANIFEST
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.core.model.entries import Entry
 from orbitbench.core.model.errors import InputError, listed
 from orbitbench.core.search.generators import keeping_global_generators
@@ -32,7 +36,6 @@ from orbitbench.jobs.own_code import (
     raised_by_own_code,
     restoring_imports,
 )
-from orbitbench.jobs.registry import unknown
 from orbitbench.jobs.single_run import execute
 from orbitbench.jobs.spec import RunSpec
 
@@ -46,9 +49,14 @@ def debug(
 ) -> Found:
     """Do one run of a campaign, or of a stored campaign's folder, to the same bits. Nothing is stored.
 
-    `algorithm` is a label, and may be left out if there is only one. `instance` is by default the
-    first. Runs count from 0. Whatever the user's code raises is passed on as it is. A stored run
-    with a budget of seconds is repeated to its count of evaluations, however long that takes.
+    Whatever the user's code raises is passed on as it is. A stored run with a budget of seconds is
+    repeated to its count of evaluations, however long that takes.
+
+    Args:
+        campaign: A file, a preset's name, a mapping, or a stored campaign.
+        algorithm: A label. It may be left out if there is only one.
+        instance: Its name, or `PART/NAME` where several parts have that name; by default the first.
+        run: Its number, from 0.
     """
     try:
         with keeping_global_generators():
@@ -104,17 +112,23 @@ def debug_in_terminal(
 
 def _chosen(source: CampaignSource, label: str | None, name: str | None, run: int) -> RunSpec:
     if isinstance(source, str | os.PathLike) and _is_folder(source):
-        store = Store(Path(source).expanduser())
-        campaign, entry = store.campaign, _entry(store.campaign, label, run)
-        case = store.cases[_instance(store.manifest.instances, name)]
+        stores = parts_of(Path(source).expanduser())
+        part, name = _instance({k: store.manifest.instances for k, store in stores.items()}, name)
+        store = stores[part]
+        campaign, entry, case = (
+            store.campaign,
+            _entry(store.campaign, label, run),
+            store.cases[name],
+        )
         if edited := [f for c in (campaign.problem.code, entry.code) if c for f in edited_files(c)]:
             say(
                 f"Note: this is the stored code, without the edits to {listed(sorted({*edited}), 5)}. "
                 "To try those, debug the campaign instead of its folder."
             )
         return _as_stored(store, RunSpec(campaign.seed, case, entry, run))
-    loaded = load(source)
-    entry, name = _entry(loaded.campaign, label, run), _instance(list(loaded.inputs), name)
+    parts = load_parts(source).parts
+    part, name = _instance({key: loaded.inputs for key, loaded in parts.items()}, name)
+    loaded, entry = parts[part], _entry(parts[part].campaign, label, run)
     (case,) = prepare(loaded._replace(inputs={name: loaded.inputs[name]}), {})
     return RunSpec(loaded.campaign.seed, case, entry, run)
 
@@ -130,7 +144,8 @@ def _as_stored(store: Store, spec: RunSpec) -> RunSpec:
 def _is_folder(source: str | os.PathLike[str]) -> bool:
     """A folder that holds no campaign does not hide the preset of its name."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path raises on an unknown user
-    return path.is_dir() and ((path / MANIFEST).exists() or str(source) not in shipped("configs"))
+    stored = (path / MANIFEST).exists() or (path / LIST_OF_PARTS).exists()
+    return path.is_dir() and (stored or str(source) not in shipped("configs"))
 
 
 def _entry(campaign: Campaign, label: str | None, run: int) -> Entry:
@@ -148,7 +163,7 @@ def _entry(campaign: Campaign, label: str | None, run: int) -> Entry:
     return entries[fitting[0]]
 
 
-def _instance(names: list[str], name: str | None) -> str:
-    if name is not None and name not in names:
-        raise InputError(f"--instance: {unknown('instance', str(name), names)}")
-    return name or names[0]
+def _instance(names: Mapping[str, Collection[str]], given: str | None) -> tuple[str, str]:
+    if given is not None:
+        return find_instance(str(given), names)
+    return next((part, name) for part, own in names.items() for name in own)

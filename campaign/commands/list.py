@@ -3,6 +3,7 @@
 import json
 
 from orbitbench.campaign.inputs.files import published_folder, shipped
+from orbitbench.campaign.store.layout import read_layout
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.core.problems import FAMILIES
@@ -46,13 +47,16 @@ def _peers() -> dict[str, str]:
 def _published() -> dict[str, str]:
     """By the name that `merge` takes, with what a campaign must share to be merged with it."""
     lines = {}
-    for path in sorted(published_folder().glob("*/campaign.json")):
-        manifest = json.loads(path.read_bytes())
-        keys = manifest["settings"]
-        lines[f"published:{path.parent.name}"] = (
-            f"{keys['problem']['family']}, seed {keys['seed']}: {len(manifest['instances'])} "
-            f"instances × {keys['runs']} runs of {', '.join(a['label'] for a in keys['algorithms'])}"
-        )
+    for folder in sorted(published_folder().iterdir()):
+        if (path := folder / "campaign.json").is_file():
+            manifest = json.loads(path.read_bytes())
+            keys = manifest["settings"]
+            lines[f"published:{folder.name}"] = (
+                f"{keys['problem']['family']}, seed {keys['seed']}: {len(manifest['instances'])} "
+                f"instances × {keys['runs']} runs of {', '.join(a['label'] for a in keys['algorithms'])}"
+            )
+        elif layout := read_layout(folder):
+            lines[f"published:{folder.name}"] = f"the parts {', '.join(layout.parts)}"
     return lines
 
 

@@ -3,6 +3,7 @@
 import math
 import operator
 import os
+from collections import Counter
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -10,12 +11,13 @@ import numpy as np
 
 from orbitbench.campaign import display
 from orbitbench.campaign.execution.timing import Timer
-from orbitbench.campaign.inputs.campaign_file import CampaignSource, LoadedCampaign, load
+from orbitbench.campaign.inputs.campaign_file import CampaignSource, LoadedCampaign
 from orbitbench.campaign.inputs.instances import prepare
+from orbitbench.campaign.inputs.parts import in_part, load_parts
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import duration
 from orbitbench.core.model.errors import InputError
-from orbitbench.jobs.cluster.profile import seconds_of
+from orbitbench.jobs.cluster.profile import Profile, seconds_of
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.trial import trial_runner
@@ -62,20 +64,43 @@ class Plan:
 def plan(
     campaign: CampaignSource, slurm: str | os.PathLike[str] | None = None, *, seconds: float = 60.0
 ) -> Plan:
-    """Estimate a whole campaign. With a profile, warn of runs that cannot fit its walltime.
+    """Estimate what a whole campaign will cost, from short runs here.
 
-    It times runs for at most so many `seconds`. Preparing instances and compiling come on top.
+    Args:
+        campaign: A file, a preset's name, or a mapping, as for `run`.
+        slurm: A profile's file or name, to be warned of runs that cannot fit its walltime.
+        seconds: Runs are timed for at most so long. Preparing instances and compiling come on top.
     """
     if isinstance(seconds, bool) or not (isinstance(seconds, Real) and 0 < seconds < math.inf):
         raise InputError(f"seconds = {seconds!r} must be a finite number above 0")
-    loaded, profile = load(campaign), None if slurm is None else load_profile(slurm)
+    parts, profile = load_parts(campaign).parts, None if slurm is None else load_profile(slurm)
+    plans, hours = {}, Counter[str]()
+    for name, loaded in parts.items():
+        with in_part(name):
+            plans[name] = _plan(loaded, profile, float(seconds) / len(parts))
+        hours.update(plans[name].core_hours_by_algorithm)
+    each = plans.values()
+    return Plan(
+        sum(part.runs for part in each),
+        sum(part.evaluations for part in each),
+        sum(hours.values()),
+        max(part.longest_run_s for part in each),
+        dict(hours),
+        [f"{name}: " * bool(name) + line for name, part in plans.items() for line in part.warnings],
+        any(part.sampled for part in each),
+        list(dict.fromkeys(label for part in each for label in part.untimed)),
+        sum(part.trial_evaluations for part in each),
+    )
+
+
+def _plan(loaded: LoadedCampaign, profile: Profile | None, seconds: float) -> Plan:
     weights = _sample(loaded)
     sample = loaded._replace(inputs={name: loaded.inputs[name] for name in weights})
     settings, cases = loaded.campaign, prepare(sample, {})
     specs = list(settings.model_copy(update={"runs": 1}).specs(cases))
     hours, evaluations, longest = {}, 0, 0.0
     with trial_runner() as attempt:
-        timer = Timer(attempt, float(seconds))
+        timer = Timer(attempt, seconds)
         timer.try_cost([spec for spec in specs if spec.entry is settings.algorithms[0]])
         for number, entry in enumerate(settings.algorithms):
             algorithm = algorithm_of(entry)
@@ -107,9 +132,8 @@ def plan(
             warnings.append(
                 f"The longest run, {duration(longest)}, {verdict} {name} of {duration(bound)}.{remedy}"
             )
-    runs = settings.runs * len(settings.algorithms) * len(loaded.inputs)
     sampled = len(weights) < len(loaded.inputs)
-    totals = runs, evaluations, sum(hours.values()), longest
+    totals = loaded.total, evaluations, sum(hours.values()), longest
     return Plan(*totals, hours, warnings, sampled, timer.untimed, timer.evaluations)
 
 

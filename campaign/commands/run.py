@@ -13,7 +13,8 @@ from orbitbench.campaign.commands.score import score
 from orbitbench.campaign.execution import submission
 from orbitbench.campaign.execution.session import DriverSession, pending_runs
 from orbitbench.campaign.execution.takeover import take_over
-from orbitbench.campaign.inputs.campaign_file import CampaignSource, load
+from orbitbench.campaign.inputs.campaign_file import CampaignSource
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import say
 from orbitbench.core.model.errors import InputError, context
@@ -41,33 +42,42 @@ def run(
 ) -> Scores:
     """Do the runs of a campaign that `out` lacks, then score it.
 
-    `campaign` is a file, a preset's name, or a mapping with a file's keys, in which functions may
-    stand for the names of algorithms and of the family.
-    `redo` names algorithms whose stored runs are to be set aside and done again, and
-    `accept_edit` those whose runs stay although their code was edited. Raises
-    `InputError` before any work, `ExecutionError` if the work cannot go on, and
-    `KeyboardInterrupt` if it is stopped. Whatever has finished stays stored.
+    Whatever has finished stays stored, however it ends.
+
+    Args:
+        campaign: A file, a preset's name, or a mapping with a file's keys. In a mapping, functions
+            may stand for the names of algorithms and of families.
+        out: The campaign's folder; by default `results/NAME`.
+        workers: How many processes work here; by default one a core.
+        slurm: A profile's file or name, to have the runs done in SLURM jobs while this process drives.
+        scheduler: The address of a Dask scheduler whose workers are to do the runs.
+        redo: Labels whose stored runs are set aside and done again. `PART/LABEL` names one part's.
+        accept_edit: Labels whose runs stay although their code was edited.
+
+    Raises:
+        InputError: Before any work.
+        ExecutionError: If the work cannot go on.
+        KeyboardInterrupt: If it is stopped.
     """
     if sum(choice is not None for choice in (workers, slurm, scheduler)) > 1:
         raise InputError("choose only one of --workers, --slurm and --scheduler")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
-    loaded = load(campaign)._replace(most_cores=workers)
+    loaded = load_parts(campaign).on_cores(workers)
     folder = loaded.output_folder(out)
     site = None if slurm is None else _site(slurm, folder)
-    with take_over(loaded, folder, redo, accept_edit) as (store, lease):
+    with take_over(loaded, folder, redo, accept_edit) as (stores, lease):
         backend = functools.partial(local_cluster, workers, folder / "logs")
         if scheduler is not None:
             backend = functools.partial(existing_scheduler, scheduler)
         elif site is not None:
             backend = functools.partial(_on_slurm, site)
-        pending = pending_runs(store, lease)
-        say(f"{store.campaign.name}: {len(pending)} of {store.total} runs to do, in {folder}")
-        session = DriverSession(store, lease, pending)
+        session = DriverSession(folder, stores, lease, pending := pending_runs(stores, lease))
+        say(f"{loaded.name}: {len(pending)} of {session.total} runs to do, in {folder}")
         session.work(backend)
         if not session.complete:
-            done = store.total - len(pending) + session.finished
-            say(f"Stopped with {done} of {store.total} runs stored. The same command resumes.")
+            stored = f"{session.stored} of {session.total} runs stored"
+            say(f"Stopped with {stored}. The same command resumes.")
             raise KeyboardInterrupt
         return score(folder)
 

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import scored_runs
 from orbitbench.campaign.inputs.labels import select_labels
+from orbitbench.campaign.inputs.parts import find_instance
 from orbitbench.campaign.reporting.stored_run import StoredRun, best_first
-from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.core.model.epoch import Epoch
 from orbitbench.core.model.errors import InputError
-from orbitbench.jobs.registry import unknown
 
 
 def show(
@@ -28,13 +28,20 @@ def show(
 ) -> StoredRun:
     """The best run on an instance, among those of that algorithm and number if they are given.
 
-    `point` chooses from a front of several objectives, and is by default its first. `epoch` is the date
-    of time zero, for a flight that has none. The folder is only read, and no code of the user's is run.
+    The folder is only read, and no code of the user's is run.
+
+    Args:
+        folder: A stored campaign.
+        instance: Its name, or `PART/NAME` where several parts have that name.
+        algorithm: A label; by default, all.
+        run: Its number, from 0; by default, all.
+        point: The place on a front of several objectives; by default its first.
+        epoch: The date of time zero, for a flight that has none.
     """
-    zero = None if epoch is None else Epoch.of(epoch)
-    store, name = Store(folder), unicodedata.normalize("NFC", str(instance).strip())
-    if name not in store.manifest.instances:
-        raise InputError(f"--instance: {unknown('instance', name, store.manifest.instances)}")
+    zero, stores = None if epoch is None else Epoch.of(epoch), parts_of(folder)
+    names = {part: store.manifest.instances for part, store in stores.items()}
+    part, name = find_instance(unicodedata.normalize("NFC", str(instance).strip()), names)
+    store = stores[part]
     labels = store.labels
     if algorithm is not None:
         labels = select_labels("--algorithm", [algorithm], labels)

@@ -4,7 +4,8 @@ import contextlib
 import json
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from orbitbench.campaign import display
@@ -12,7 +13,8 @@ from orbitbench.campaign.execution import submission
 from orbitbench.campaign.execution.progress import described
 from orbitbench.campaign.messages import debug_command, duration
 from orbitbench.campaign.store import lock
-from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Store
+from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Contents, Store
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs import checkpoints
@@ -59,55 +61,72 @@ class Status:
 
 
 def status(folder: str | os.PathLike[str]) -> Status:
-    """How far a campaign is. Changes nothing, and is safe while it runs."""
-    store = Store(folder)
-    state, jobs, notes = submission.load_submission(store.folder), list[Job](), []
+    """How far a campaign is. Changes nothing, and is safe while it runs.
+
+    Args:
+        folder: A stored campaign.
+    """
+    stores, path = parts_of(folder), Path(folder)
+    state, jobs, notes = submission.load_submission(path), list[Job](), []
     unsure = False
     if state is not None:
         try:
-            jobs = retried(
-                submission.site_of(state.profile, store.folder).queue.live, _ASKING_SECONDS
-            )
+            jobs = retried(submission.site_of(state.profile, path).queue.live, _ASKING_SECONDS)
         except SlurmError as error:
             unsure = error.passing
             notes.append(f"The queue could not be read: {error}")
-    driver, left = lock.holder(store.folder / PRIVATE), None
+    driver, left = lock.holder(path / PRIVATE), None
     if driver is not None:
         notes.append(f"The driver is process {driver['pid']} on {driver['host']}.")
         with contextlib.suppress(OSError, ValueError):
-            left = json.loads((store.folder / PRIVATE / HEARTBEAT).read_bytes())["seconds_left"]
+            left = json.loads((path / PRIVATE / HEARTBEAT).read_bytes())["seconds_left"]
     claimed = state is not None and ((state.open and unsure) or bool(state.driver_script and jobs))
     active = driver is not None or claimed
-    contents = store.read([])  # last, so that an inactive campaign shows its final count
-    notes += [f"{path} is damaged." for path in contents.damaged]
+    # Last, so that an inactive campaign shows its final count.
+    read = {part: store.read([]) for part, store in stores.items()}
+    failed = {k.within(part): why for part, own in read.items() for k, why in own.failed.items()}
+    notes += [
+        f"{part}: {len(read[part].keys)} of {store.total} runs done."
+        for part, store in stores.items()
+        if part
+    ]
+    notes += [f"{file} is damaged." for contents in read.values() for file in contents.damaged]
     notes += [f"Queued jobs wait for: {r}" for r in sorted({j.reason for j in jobs if j.waiting})]
     if state is not None and state.exit_status is None:
         notes += _trouble_notes(state, jobs, driven=driver is not None)
     if state is not None and state.error:
         notes.append(f"It stopped with: {state.error}")
     elif state and state.open and not active:
-        logs = (store.folder / "logs").glob("driver-*.log")
-        log = max(logs, key=lambda path: path.stat().st_mtime, default=None)
+        logs = (path / "logs").glob("driver-*.log")
+        log = max(logs, key=lambda file: file.stat().st_mtime, default=None)
         notes.append("Its driver jobs ended early: submit it again to go on.")
         notes += [f"{log} ends with:\n{last_lines(log, 5)}"] if log else []
-    for key, reason in list(contents.failed.items())[:_FAILURES_SHOWN]:
+    for key, reason in list(failed.items())[:_FAILURES_SHOWN]:
         notes.append(f"Failed: {key}: {reason.splitlines()[0]}")
-        notes.append(f"  To repeat it: {debug_command(store.folder, key)}")
-    if len(contents.failed) > _FAILURES_SHOWN:
-        notes.append(f"{len(contents.failed) - _FAILURES_SHOWN} more have failed: see failures/.")
-    done, saved = set(contents.keys), []
-    with contextlib.suppress(InputError):  # without its instances, no checkpoint can be told
-        missing = (spec for spec in store.specs() if spec.key not in done)
-        saved = checkpoints.found(store.checkpoints, missing)
+        notes.append(f"  To repeat it: {debug_command(path, key)}")
+    if len(failed) > _FAILURES_SHOWN:
+        notes.append(f"{len(failed) - _FAILURES_SHOWN} more have failed: see failures/.")
+    saved = [each for part, store in stores.items() for each in _saved(part, store, read[part])]
     notes += [_checkpoint_note(*each) for each in saved[:_CHECKPOINTS_SHOWN]]
     if len(saved) > _CHECKPOINTS_SHOWN:
         notes.append(f"{len(saved) - _CHECKPOINTS_SHOWN} more have checkpoints: see --json.")
-    notes += contents.warnings
+    notes += [
+        f"{part}: " * bool(part) + line for part, own in read.items() for line in own.warnings
+    ]
     queued = sum(job.waiting for job in jobs)
-    counts = store.total, len(contents.keys), len(contents.failed)
-    logs_folder = str(store.folder / "logs")
+    total = sum(store.total for store in stores.values())
+    counts = total, sum(len(contents.keys) for contents in read.values()), len(failed)
+    logs_folder = str(path / "logs")
     rows = [_checkpoint_row(*each) for each in saved]
     return Status(*counts, active, queued, len(jobs) - queued, left, logs_folder, notes, rows)
+
+
+def _saved(part: str, store: Store, contents: Contents) -> list[tuple[RunSpec, Reached]]:
+    done, found = set(contents.keys), []
+    with contextlib.suppress(InputError):  # without its instances, no checkpoint can be told
+        missing = (spec for spec in store.specs() if spec.key not in done)
+        found = checkpoints.found(store.checkpoints, missing)
+    return [(replace(spec, part=part), reached) for spec, reached in found]
 
 
 def _share_done(spec: RunSpec, reached: Reached) -> float:
@@ -120,11 +139,11 @@ def _checkpoint_row(spec: RunSpec, reached: Reached) -> dict[str, Any]:
     names = "evaluations", "seconds", "kept_seconds", "objective", "violation", "restarts"
     values = {name: getattr(reached, name) for name in names}
     finite = {name: None if value == math.inf else value for name, value in values.items()}
-    return spec.key._asdict() | {"share_done": _share_done(spec, reached)} | finite
+    return spec.full_key._asdict() | {"share_done": _share_done(spec, reached)} | finite
 
 
 def _checkpoint_note(spec: RunSpec, reached: Reached) -> str:
-    note = f"{spec.key} is at {_share_done(spec, reached):.0%}: {described(reached)}."
+    note = f"{spec.full_key} is at {_share_done(spec, reached):.0%}: {described(reached)}."
     if reached.kept_seconds < 0.5 * reached.seconds:
         note += " An interruption would repeat most of that."
     return note + f" It has started again, since {reached.reason}." * bool(reached.restarts)

@@ -12,7 +12,8 @@ from orbitbench.campaign.execution import submission
 from orbitbench.campaign.execution.following import Follower, queue_driver
 from orbitbench.campaign.execution.submission import DRIVER_MODULE
 from orbitbench.campaign.execution.takeover import take_over
-from orbitbench.campaign.inputs.campaign_file import CampaignSource, LoadedCampaign, load
+from orbitbench.campaign.inputs.campaign_file import CampaignSource
+from orbitbench.campaign.inputs.parts import LoadedParts, load_parts
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import require_usable
@@ -53,8 +54,18 @@ def submit(
     redo: Sequence[str] = (),
     accept_edit: Sequence[str] = (),
 ) -> Submitted:
-    """Queue a driver job, which does the missing runs and scores them. A dry run writes nothing."""
-    loaded, profile = load(campaign), load_profile(slurm)
+    """Queue a driver job, which does the missing runs and scores them.
+
+    Args:
+        campaign: A file, a preset's name, or a mapping, as for `run`.
+        slurm: A profile's file, or the name of a shipped one.
+        out: The campaign's folder, which the nodes must see; by default `results/NAME`.
+        wait: Stay until the campaign ends, and return its scores too.
+        dry_run: Only return the job scripts, and write nothing.
+        redo: Labels whose stored runs are set aside and done again.
+        accept_edit: Labels whose runs stay although their code was edited.
+    """
+    loaded, profile = load_parts(campaign), load_profile(slurm)
     folder = loaded.output_folder(out)
     require_usable(folder)
     site = submission.site_of(profile, folder)
@@ -80,7 +91,10 @@ def submit(
     return Submitted(folder, scripts, chain[0], score(folder) if wait else None)
 
 
-def _driver_megabytes(loaded: LoadedCampaign) -> int:
+def _driver_megabytes(loaded: LoadedParts) -> int:
     """Its libraries take 400 MB. Scoring holds every record, and a front's vectors are most of one."""
-    runs = len(loaded.inputs) * len(loaded.campaign.algorithms) * loaded.campaign.runs
-    return 1024 + runs * (25 if len(loaded.family.objective_names) == 1 else 250) // 1024
+    parts = loaded.parts.values()
+    return (
+        1024
+        + sum(p.total * (25 if len(p.family.objective_names) == 1 else 250) for p in parts) // 1024
+    )

@@ -13,6 +13,7 @@ from orbitbench.campaign import display
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import INSTANCES, Store
 from orbitbench.campaign.store.manifest import MANIFEST
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
@@ -39,7 +40,7 @@ class Verification:
     runs: int
     solutions: int
     faults: list[str]
-    independent: bool  # false for a user's own family, which is only evaluated again
+    independent: bool  # false with a user's own family, which is only evaluated again
     unflown: int = 0  # published runs, which have no vectors. They are not among `runs`
 
     @property
@@ -65,8 +66,22 @@ class Verification:
 
 @restoring_imports()
 def verify(folder: str | os.PathLike[str]) -> Verification:
-    """Check each instance, each run's record, and its solution or each point of its front."""
-    store = Store(folder)
+    """Check each instance, each run's record, and its solution or each point of its front.
+
+    Args:
+        folder: A stored campaign.
+    """
+    found = {part: _verify(store) for part, store in parts_of(folder).items()}
+    return Verification(
+        sum(each.runs for each in found.values()),
+        sum(each.solutions for each in found.values()),
+        [f"{part}: " * bool(part) + fault for part, each in found.items() for fault in each.faults],
+        all(each.independent for each in found.values()),
+        sum(each.unflown for each in found.values()),
+    )
+
+
+def _verify(store: Store) -> Verification:
     store.require_runs()
     contents, family = store.read(), family_of(store.campaign.problem)
     faults = [f"{path} is damaged" for path in contents.damaged]

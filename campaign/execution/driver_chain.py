@@ -13,13 +13,14 @@ import threading
 import time
 from pathlib import Path
 
-from orbitbench.campaign.analysis.scoring import write_scores
+from orbitbench.campaign.analysis.overall import score_folder
 from orbitbench.campaign.execution import submission
 from orbitbench.campaign.execution.session import DriverSession, pending_runs
 from orbitbench.campaign.execution.submission import DRIVER_MODULE, Submission
 from orbitbench.campaign.messages import explained, say
-from orbitbench.campaign.store.folder import PRIVATE, Store
+from orbitbench.campaign.store.folder import PRIVATE
 from orbitbench.campaign.store.lock import Lease, ask_to_stop
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.checkpoints import secured_seconds
 from orbitbench.jobs.cluster.backends import job_steps, worker_jobs
@@ -153,9 +154,9 @@ class _DriverJob:
             self._pool = JobPool(site, scripts, state.troubles, self._save, state.driver_job)
             interface = (not self._stand_in and profile.driver_interface) or profile.interface
             backend = functools.partial(worker_jobs, site, self._pool, interface)
-        store, given_up = Store(site.folder), set(state.given_up)
-        pending = [spec for spec in pending_runs(store, self._lease) if spec.key not in given_up]
-        secured = sum(secured_seconds(store.checkpoints).values())
+        stores, given_up = parts_of(site.folder), set(state.given_up)
+        pending = [s for s in pending_runs(stores, self._lease) if s.full_key not in given_up]
+        secured = sum(sum(secured_seconds(each.checkpoints).values()) for each in stores.values())
         if len(pending) != state.pending or secured > state.secured + _LEAST_HEADWAY_SECONDS:
             state.jobs_without_progress, state.last_error = 1, ""
         state.pending, state.secured = len(pending), secured
@@ -163,7 +164,7 @@ class _DriverJob:
         if state.jobs_without_progress > IN_A_ROW:
             raise self._no_progress()
 
-        session = DriverSession(store, self._lease, pending)
+        session = DriverSession(site.folder, stores, self._lease, pending)
         try:
             session.work(backend)
             self._give_up_runs_that_cannot_fit(session)
@@ -172,7 +173,7 @@ class _DriverJob:
         if not session.complete:
             self._hand_over(session)
             raise KeyboardInterrupt
-        scores = write_scores(store)
+        scores = score_folder(site.folder)
         say("\n".join([*scores.notes, f"Scored {scores.done} of {scores.total} runs."]))
         return int(not scores.all_done)
 

@@ -25,20 +25,20 @@ def described(reached: Reached) -> str:
 
 
 class Forecast:
-    """Seconds a unit of cost, learnt for each algorithm from its finished runs."""
+    """Seconds a unit of cost, learnt for each algorithm and part from its finished runs."""
 
     def __init__(self, pending: Iterable[RunSpec]) -> None:
-        self._left, self._spent, self._seconds = (Counter[str]() for _ in range(3))
+        self._left, self._spent, self._seconds = (Counter[tuple[str, str]]() for _ in range(3))
         for spec in pending:
-            self._left[spec.entry.label] += int(spec.cost)
+            self._left[spec.kind] += int(spec.cost)
         self._whole = max(1, self._left.total())
 
     def learn(self, spec: RunSpec, seconds: float) -> None:
-        self._spent[spec.entry.label] += int(spec.cost)
-        self._seconds[spec.entry.label] += int(seconds * 1e6)
+        self._spent[spec.kind] += int(spec.cost)
+        self._seconds[spec.kind] += int(seconds * 1e6)
 
     def drop(self, spec: RunSpec) -> None:
-        self._left[spec.entry.label] -= int(spec.cost)
+        self._left[spec.kind] -= int(spec.cost)
 
     @property
     def share_done(self) -> float:
@@ -48,9 +48,9 @@ class Forecast:
         if not self._spent or not cores:
             return None
         usual = self._seconds.total() / self._spent.total() / 1e6
-        rates = {label: self._seconds[label] / cost / 1e6 for label, cost in self._spent.items()}
-        work = sum(cost * rates.get(label, usual) for label, cost in self._left.items())
-        needs = [(spec.cost * rates.get(spec.entry.label, usual), ran) for spec, ran in running]
+        rates = {kind: self._seconds[kind] / cost / 1e6 for kind, cost in self._spent.items()}
+        work = sum(cost * rates.get(kind, usual) for kind, cost in self._left.items())
+        needs = [(spec.cost * rates.get(spec.kind, usual), ran) for spec, ran in running]
         longest = max((need - ran for need, ran in needs), default=0.0)
         return max((work - sum(map(min, needs))) / cores, longest, 0.0)
 

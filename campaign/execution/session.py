@@ -6,7 +6,9 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
 
 from orbitbench.campaign.execution.progress import Forecast, Progress, described
 from orbitbench.campaign.execution.recorder import Recorder
@@ -40,8 +42,16 @@ def stop_on_signals(stop: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def pending_runs(store: Store, lease: Lease) -> list[RunSpec]:
-    """Those that the store lacks, once it has set aside what is damaged or not its own."""
+def pending_runs(stores: Mapping[str, Store], lease: Lease) -> list[RunSpec]:
+    """Those that the parts lack, once each has set aside what is damaged or not its own."""
+    return [
+        replace(spec, part=part) if part else spec
+        for part, store in stores.items()
+        for spec in _lacking(store, lease)
+    ]
+
+
+def _lacking(store: Store, lease: Lease) -> list[RunSpec]:
     contents = store.read([])
     for line in *map(set_aside.damaged, contents.damaged), *contents.warnings:
         say(line)
@@ -58,14 +68,22 @@ def pending_runs(store: Store, lease: Lease) -> list[RunSpec]:
 class DriverSession:
     """One driver's time on a campaign."""
 
-    def __init__(self, store: Store, lease: Lease, pending: list[RunSpec]) -> None:
-        self._store, self._lease, self._pending = store, lease, pending
-        self._recorder, self._forecast = Recorder(store, lease), Forecast(pending)
+    def __init__(
+        self, folder: Path, stores: Mapping[str, Store], lease: Lease, pending: list[RunSpec]
+    ) -> None:
+        self._folder, self._stores, self._lease, self._pending = folder, stores, lease, pending
+        self._recorders = {part: Recorder(store, lease) for part, store in stores.items()}
+        self._forecast = Forecast(pending)
+        self.total = sum(store.total for store in stores.values())
         self.finished = 0
         self.failed: list[RunKey] = []
         # Runs that got no further in the seconds that each had, until the driver was stopped.
         self.cut_short: list[tuple[RunSpec, float]] = []
         self.had_workers = False
+
+    @property
+    def stored(self) -> int:
+        return self.total - len(self._pending) + self.finished
 
     @property
     def complete(self) -> bool:
@@ -75,14 +93,18 @@ class DriverSession:
         """Until every run has ended or the lease says stop. What has finished is then stored."""
         if not self._pending:
             return
-        limits, stop = self._store.campaign.execution, self._lease.stop
-        folder = self._store.checkpoints
-        supervision = Supervision(str(folder), limits.checkpoint_s, limits.time_limit_s or math.inf)
-        if going_on := len(checkpoints.found(folder, self._pending)):
+        limits, stop = next(iter(self._stores.values())).campaign.execution, self._lease.stop
+        folders = {part: store.checkpoints for part, store in self._stores.items()}
+        supervision = Supervision(None, limits.checkpoint_s, limits.time_limit_s or math.inf)
+        going_on = sum(
+            len(checkpoints.found(folder, (spec for spec in self._pending if spec.part == part)))
+            for part, folder in folders.items()
+        )
+        if going_on:
             say(f"{going_on} of the runs to do {'has' if going_on == 1 else 'have'} a checkpoint.")
-        headway = checkpoints.Headway(folder)  # since now, whatever the driver notes on the way
+        headway = checkpoints.Headway(folders)  # since now, whatever the driver notes on the way
         with stop_on_signals(stop), backend() as (client, pool), Progress() as progress:
-            driver = Driver(client, pool, self._pending, limits.attempts, supervision)
+            driver = Driver(client, pool, self._pending, limits.attempts, supervision, folders)
             try:
                 with contextlib.closing(driver.results(stop)) as batches:
                     next_display = 0.0
@@ -93,24 +115,29 @@ class DriverSession:
                             next_display = time.monotonic() + 0.25
                             self._show_progress(driver, progress, pool.waiting_reason)
             finally:
-                self._recorder.flush()
-                (self._store.folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
+                self._flush()
+                (self._folder / PRIVATE / HEARTBEAT).unlink(missing_ok=True)
             self.cut_short = [run for run in self.cut_short if not headway.note(*run)]
-        if (
-            self.complete and folder.is_dir()
-        ):  # a worker that was cut off may have saved a stored run
-            done = set(self._store.read([]).keys)
-            checkpoints.keep_only(folder, (s for s in self._store.specs() if s.key not in done))
+        # A worker that was cut off may have saved a run that is stored.
+        for store in self._stores.values() if self.complete else ():
+            if store.checkpoints.is_dir():
+                done = set(store.read([]).keys)
+                lacking = (spec for spec in store.specs() if spec.key not in done)
+                checkpoints.keep_only(store.checkpoints, lacking)
+
+    def _flush(self) -> None:
+        for recorder in self._recorders.values():
+            recorder.flush()
 
     def give_up(self, spec: RunSpec, error: str) -> None:
         self._note(Attempt(spec, Outcome(error=error), final=True))
-        self._recorder.flush()
+        self._flush()
 
     def _note(self, result: Attempt) -> None:
         spec, outcome = result.spec, result.outcome
         if outcome.starts_again and not result.final:
-            return say(f"Note: {spec.key} starts again: {outcome.error}.")
-        self._recorder.add(spec, outcome.record, outcome.error, outcome.reached)
+            return say(f"Note: {spec.full_key} starts again: {outcome.error}.")
+        self._recorders[spec.part].add(spec, outcome.record, outcome.error, outcome.reached)
         if result.final:
             self._forecast.drop(spec)
             if self._lease.stop.is_set():
@@ -119,26 +146,26 @@ class DriverSession:
             self.finished += 1
             self._forecast.learn(spec, outcome.seconds)
         elif result.final:
-            self.failed.append(spec.key)
+            self.failed.append(spec.full_key)
             if len(self.failed) <= _FAILURES_SAID:
-                say(f"Failed: {spec.key}: {outcome.error.splitlines()[0]}")
+                say(f"Failed: {spec.full_key}: {outcome.error.splitlines()[0]}")
                 if outcome.reached is not None and outcome.reached.evaluations:
                     say(f"  It had reached {described(outcome.reached)}.")
                 if outcome.timed_out and not outcome.retry:
                     say(
                         "  A higher limit lets it go on. To score runs at a time, set budget.seconds."
                     )
-                say(f"  To repeat it: {debug_command(self._store.folder, spec.key)}")
+                say(f"  To repeat it: {debug_command(self._folder, spec.full_key)}")
             elif len(self.failed) == _FAILURES_SAID + 1:
                 say("More runs have failed. They are counted below, and stored in failures/.")
 
     def _show_progress(self, driver: Driver, progress: Progress, waiting_reason: str) -> None:
-        total, running = self._store.total, driver.running_for()
+        running = driver.running_for()
         self.had_workers |= driver.cores > 0
         if not self._lease.stop.is_set():
             self.cut_short = running
         left = self._forecast.seconds_left(running, driver.cores)
-        parts = [f"{total - len(self._pending) + self.finished}/{total} runs"]
+        parts = [f"{self.stored}/{self.total} runs"]
         parts += [f"{len(self.failed)} failed"] if self.failed else []
         if not self.complete:
             cores = f"on {driver.cores} core{'s' * (driver.cores > 1)}"
@@ -146,7 +173,7 @@ class DriverSession:
             parts += ["compiling"] if driver.compiling else []
             parts += [] if left is None else [f"about {duration(left)} left"]
         progress.show(self._forecast.share_done, parts, self.complete)
-        if self._recorder.due:
-            self._recorder.flush()
+        if any(recorder.due for recorder in self._recorders.values()):
+            self._flush()
             heartbeat = json.dumps({"seconds_left": left, "cores": driver.cores})
-            write_atomically(self._store.folder / PRIVATE / HEARTBEAT, heartbeat.encode())
+            write_atomically(self._folder / PRIVATE / HEARTBEAT, heartbeat.encode())

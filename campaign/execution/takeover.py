@@ -6,8 +6,9 @@ from pathlib import Path
 
 from orbitbench.campaign.execution import submission
 from orbitbench.campaign.execution.trial import try_foreign_code
-from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
+from orbitbench.campaign.inputs.parts import LoadedParts
 from orbitbench.campaign.store.folder import Store, require_usable
+from orbitbench.campaign.store.layout import folder_of, whole_of
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.jobs.cluster.commands import SlurmError
@@ -15,11 +16,12 @@ from orbitbench.jobs.cluster.commands import SlurmError
 
 @contextlib.contextmanager
 def take_over(
-    loaded: LoadedCampaign, folder: Path, redo: Sequence[str], accept_edit: Sequence[str]
-) -> Iterator[tuple[Store, Lease]]:
-    """The updated store, under its lease, with no job of an earlier submission left."""
+    loaded: LoadedParts, folder: Path, redo: Sequence[str], accept_edit: Sequence[str]
+) -> Iterator[tuple[dict[str, Store], Lease]]:
+    """The updated parts, under their lease, with no job of an earlier submission left."""
     require_usable(folder)
-    submission.refuse_if_submitted(folder)
+    for place in {folder, whole_of(folder), *(folder_of(folder, part) for part in loaded.parts)}:
+        submission.refuse_if_submitted(place)
     with open_for_writing(loaded, folder, redo, accept_edit, try_foreign_code) as opened:
         if (state := submission.load_submission(folder)) is not None:
             with contextlib.suppress(SlurmError):  # the folder may have come home from the cluster

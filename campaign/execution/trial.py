@@ -55,7 +55,7 @@ def try_foreign_code(loaded: LoadedCampaign, cases: Sequence[Case], stored: set[
                 reason = outcome.error.splitlines()[0]
                 raise InputError(
                     f"{loaded.path}: {entry.label} fails its trial run: {reason}\n"
-                    f"  To repeat it: {_debugging(loaded, spec.key)}"
+                    f"  To repeat it: {_debugging(loaded, spec.key.within(loaded.part))}"
                 )
     if unfinished:
         say(

@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from pydantic import Field
+
 from orbitbench.campaign.inputs.boxes import Box, box_of_parts, corner_keys, split_box
 from orbitbench.campaign.inputs.families import bare_family, entry_of, unprefixed, with_settings
 from orbitbench.campaign.inputs.files import (
     file_or_shipped,
     plain_name,
-    published_folder,
     read_toml,
 )
 from orbitbench.campaign.inputs.functions import capture, name_of
@@ -28,7 +29,7 @@ from orbitbench.campaign.inputs.settings import (
     OwnPopulation,
 )
 from orbitbench.campaign.inputs.sheets import read_sheet
-from orbitbench.campaign.inputs.validation import check, clean_name
+from orbitbench.campaign.inputs.validation import Name, check, clean_name
 from orbitbench.campaign.inputs.values import plain, require_plain
 from orbitbench.core.model.case import BEST_KNOWN
 from orbitbench.core.model.entries import Code, Entry, ProblemEntry
@@ -38,6 +39,13 @@ from orbitbench.core.search.algorithm import Algorithm, Occasion
 from orbitbench.jobs.registry import code_for, family_of, find_algorithm, refusal_of, unknown
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class SharedSeeds(Settings):
+    seed_label: Name = Field(
+        description="Stands for the label in its runs' seeds, so that variants share their random "
+        "numbers."
+    )
 
 
 class LoadedCampaign(NamedTuple):
@@ -51,6 +59,11 @@ class LoadedCampaign(NamedTuple):
     ] = {}  # what format 1 called code that is named by an absolute path
     boxes: Mapping[str, Box] = {}  # by instance. They concern scoring alone
     implied: Mapping[str, list[str]] = {}  # by label, the parameters that are defaults for new runs
+    part: str = ""  # its name among the parts of its file
+
+    @property
+    def total(self) -> int:
+        return len(self.inputs) * len(self.campaign.algorithms) * self.campaign.runs
 
     @property
     def drawn(self) -> list[str]:
@@ -84,57 +97,51 @@ class LoadedCampaign(NamedTuple):
         wanted = [text if text in stems else meanings.get(text, portable(text)) for text in texts]
         return select_labels(flag, wanted, names)
 
-    def output_folder(self, out: str | os.PathLike[str] | None) -> Path:
-        if out is not None:
-            return Path(out)
-        folder = Path("results", plain_name(self.campaign.name))
-        if (
-            folder.name.lower() == published_folder().name
-            and not (folder / "campaign.json").exists()
-        ):
-            return folder.with_name(f"{folder.name}-campaign")
-        return folder
-
 
 def load(source: CampaignSource) -> LoadedCampaign:
-    """`source` is a file, the name of a preset, or a mapping with the keys of a file."""
-    path: Path | str
+    """A campaign without parts."""
+    path, folder, values = read(source)
+    with context(path):
+        return resolve(path, folder, values)
+
+
+def read(source: CampaignSource) -> tuple[Path | str, Path, dict[str, Any]]:
+    """What to call the source, the folder that its paths start from, and its keys."""
     if isinstance(source, Mapping):
-        path, folder, values = "the campaign", Path(), {"name": "campaign"} | plain(source)
-    elif isinstance(source, str | os.PathLike):
-        path = file_or_shipped(source, "configs", "preset")
-        folder, values = path.parent, {"name": path.stem} | read_toml(path)
-    else:
+        return "the campaign", Path(), {"name": "campaign"} | plain(source)
+    if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a campaign is a file, a preset's name or a mapping, not a {type(source).__name__}"
         )
-    with context(path):
-        if isinstance(source, Mapping):
-            require_plain(values, "")
-        written = check(CampaignFile, values)
-        given = values if isinstance(source, Mapping) else dict(written)  # with its functions
-        problem, family, box = _problem(given["problem"], folder)
-        entries, full_labels, implied = _entries(given["algorithms"], family, folder)
-        instances = written.instances
-        if instances.count is not None:
-            if family.Ranges is None:
-                raise InputError(f"instances.count: {problem.family} has no random instances")
-            ranges = check(family.Ranges, instances.ranges, "instances.ranges.")
-            instances = instances.model_copy(
-                update={"ranges": ranges.model_dump(mode="json", by_alias=True)}
-            )
-        resolved: dict[str, Any] = {
-            "problem": problem,
-            "algorithms": entries,
-            "instances": instances,
-        }
-        campaign = Campaign(**dict(written) | resolved)
-        inputs, own_boxes = _inputs(campaign, family, folder)
-        total = len(inputs) * len(entries) * campaign.runs
-        if total > MAX_RUNS:
-            raise InputError(f"instances × algorithms × runs is {total}; the limit is {MAX_RUNS}")
+    path = file_or_shipped(source, "configs", "preset")
+    return path, path.parent, {"name": path.stem} | read_toml(path)
+
+
+def resolve(path: Path | str, folder: Path, values: dict[str, Any]) -> LoadedCampaign:
+    if mapping := not isinstance(path, Path):
+        require_plain(values, "")
+    written = check(CampaignFile, values)
+    given = values if mapping else dict(written)  # with its functions
+    problem, family, box = _problem(given["problem"], folder)
+    entries, full_labels, implied = _entries(given["algorithms"], family, folder)
+    instances = written.instances
+    if instances.count is not None:
+        if family.Ranges is None:
+            raise InputError(f"instances.count: {problem.family} has no random instances")
+        ranges = check(family.Ranges, instances.ranges, "instances.ranges.")
+        instances = instances.model_copy(
+            update={"ranges": ranges.model_dump(mode="json", by_alias=True)}
+        )
+    resolved: dict[str, Any] = {"problem": problem, "algorithms": entries, "instances": instances}
+    campaign = Campaign(**dict(written) | resolved)
+    inputs, own_boxes = _inputs(campaign, family, folder)
     boxes = {name: {**box, **own_boxes.get(name, {})} for name in inputs}
-    return LoadedCampaign(path, campaign, family, inputs, None, full_labels, boxes, implied)
+    loaded = LoadedCampaign(path, campaign, family, inputs, None, full_labels, boxes, implied)
+    if loaded.total > MAX_RUNS:
+        raise InputError(
+            f"instances × algorithms × runs is {loaded.total}; the limit is {MAX_RUNS}"
+        )
+    return loaded
 
 
 def _resolved(given: Any, folder: Path) -> tuple[str, Code | None]:
@@ -211,6 +218,10 @@ def _sweep(
     with blamed_on_user(name):
         model = algorithm.parameters
     written = {key: value for key, value in table.items() if key not in ("name", "label")}
+    seed_label = None
+    if "seed_label" in written and "seed_label" not in fields_of(model):
+        shared = {"seed_label": written.pop("seed_label")}
+        seed_label = check(SharedSeeds, shared, f"{label}.").seed_label
     given = unprefixed(written, fields_of(model))
     swept = {key: values for key, values in given.items() if isinstance(values, list)}
     if not 0 < math.prod(map(len, swept.values())) <= MAX_ALGORITHMS:
@@ -232,7 +243,7 @@ def _sweep(
             full_label = clean_name(f"{label}[{suffix}]" if swept else label)
         except ValueError as error:
             raise InputError(f"label: {error}") from None
-        yield Entry(name, full_label, parameters, code, population), list(implied)
+        yield Entry(name, full_label, parameters, code, population, seed_label), list(implied)
 
 
 def _inputs(

@@ -9,6 +9,8 @@ import numpy as np
 
 from orbitbench.core.model.errors import InputError
 
+_TAKES_FUNCTION = re.compile(r"(parts\[\d+\]\.)?(problem\.family|algorithms\[\d+\](\.name)?)")
+
 
 def plain(value: Any) -> Any:
     """Tables, lists, numbers and text. Whatever has no such form is left as it is."""
@@ -37,7 +39,7 @@ def require_plain(value: Any, key: str) -> None:
     elif isinstance(value, list):
         for place, item in enumerate(value):
             require_plain(item, f"{key}[{place}]")
-    elif callable(value) and re.fullmatch(r"problem\.family|algorithms\[\d+\](\.name)?", key):
+    elif callable(value) and _TAKES_FUNCTION.fullmatch(key):
         return
     elif not isinstance(value, bool | int | float | str | None):
         raise InputError(

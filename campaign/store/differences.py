@@ -75,9 +75,8 @@ def differences(old: Recipe, new: Recipe) -> Iterator[Difference]:
         one, other, prefix = old.entries[label], new.entries[label], f"algorithms: {label}."
         model = functools.partial(_parameters, one, other)
         for change in unequal(prefix, *map(fingerprint.algorithm_terms, (one, other))):
-            yield Difference(
-                change.key, change.old or "the budget's", change.new or "the budget's", label
-            )
+            usual = "the budget's" if change.key.endswith(".population") else label
+            yield Difference(change.key, change.old or usual, change.new or usual, label)
         for change in unequal(prefix, one.parameters, other.parameters, model=model):
             yield change._replace(label=label)
 

@@ -16,6 +16,7 @@ from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.differences import Recipe
+from orbitbench.campaign.store.layout import PARTS, read_layout
 from orbitbench.campaign.store.manifest import FORMAT, MANIFEST, Manifest, read_manifest
 from orbitbench.campaign.store.membership import Membership
 from orbitbench.campaign.store.places import with_places, without_places
@@ -197,6 +198,13 @@ def require_unpublished(folder: Path) -> None:
         raise InputError(f"{folder} is kept for the published campaigns: choose another --out")
 
 
+def _others(folder: Path) -> Iterator[Path]:
+    """All but campaigns that were put there to become parts."""
+    for path in folder.iterdir():
+        inner = path.iterdir() if path.name == PARTS and path.is_dir() else [path]
+        yield from (each for each in inner if each == path or not (each / MANIFEST).is_file())
+
+
 def require_usable(folder: Path) -> None:
     """An output folder is new, empty, or ours."""
     require_unpublished(folder)
@@ -206,11 +214,13 @@ def require_usable(folder: Path) -> None:
         raise InputError(f"the output folder {folder} is a file")
     if (folder / MANIFEST).exists():
         read_manifest(folder)
+    elif read_layout(folder):
+        return
     elif any((folder / "runs").glob("*.parquet")):
         raise InputError(
             f"{folder} holds runs but no {MANIFEST}: restore it, or use another folder"
         )
-    elif not (folder / PRIVATE).is_dir() and (other := next(folder.iterdir(), None)):
+    elif not (folder / PRIVATE).is_dir() and (other := next(_others(folder), None)):
         raise InputError(
             f"the output folder {folder} holds something else ({other.name}): choose another "
             "with --out"

@@ -16,6 +16,7 @@ from typing import Any, Self
 
 import psutil
 
+from orbitbench.campaign.store.layout import whole_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.spec import ExecutionError
 
@@ -42,6 +43,11 @@ def _birth(pid: int) -> float | None:
     return None
 
 
+def _home(private: Path) -> Path:
+    """A part has the lease of its whole campaign, so that only one of them is driven at a time."""
+    return whole_of(private.parent) / private.name
+
+
 def _newest(private: Path) -> Path | None:
     return max(private.glob("lease-" + "[0-9]" * 8), default=None)
 
@@ -61,7 +67,7 @@ def _now_at(private: Path) -> float:
 
 def holder(private: Path, make_sure: bool = False) -> dict[str, Any] | None:
     """The live driver. To `make_sure` of one on another machine, wait for its next beat."""
-    first_beat = None
+    private, first_beat = _home(private), None
     while (path := _newest(private)) is not None:
         try:
             with path.open() as file:  # opening defeats NFS's cache of attributes
@@ -89,7 +95,7 @@ def holder(private: Path, make_sure: bool = False) -> dict[str, Any] | None:
 
 
 def ask_to_stop(private: Path) -> None:
-    if (path := _newest(private)) is not None:
+    if (path := _newest(_home(private))) is not None:
         path.with_suffix(".stop").touch()
 
 
@@ -97,7 +103,7 @@ class Lease:
     """Held inside `with`. `stop` is set when somebody asks the holder to stop."""
 
     def __init__(self, private: Path) -> None:
-        self._private = private
+        self._private = _home(private)
         self.stop = threading.Event()
         self._released = threading.Event()
 

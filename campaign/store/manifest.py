@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from orbitbench.campaign.inputs.settings import Campaign
+from orbitbench.campaign.store.layout import folder_of, read_layout
 from orbitbench.core.model.entries import Entry
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.fingerprint import algorithm_digest
 
 FORMAT = 3  # an earlier one is read as it is: all that it lacks has a default
@@ -43,6 +44,11 @@ def read_manifest(folder: Path) -> Manifest:
         reason = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         if str(folder).startswith(PUBLISHED_PREFIX):
             reason = f"make one of it with `orbitbench merge {folder} --out DIR`"
+        if layout := read_layout(folder):
+            raise InputError(
+                f"{folder} has parts ({listed(layout.parts, 5)}), and this takes a single "
+                f"campaign, such as {folder_of(folder, layout.parts[0])}"
+            )
         raise InputError(f"{folder} is not a stored campaign: {reason}")
     try:
         values: Any = json.loads(path.read_bytes())

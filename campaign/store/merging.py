@@ -27,7 +27,7 @@ from orbitbench.jobs.registry import family_of
 _FILE_BYTES = 16 * 2**20  # in memory
 
 
-class Part(NamedTuple):
+class Source(NamedTuple):
     given: str  # as the user wrote it
     store: Store
 
@@ -44,12 +44,12 @@ class Gathered(NamedTuple):
     notes: list[str]
 
 
-def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
-    """Every instance and algorithm of any part. Raises `InputError` if they do not compare."""
-    for a, b in itertools.combinations(parts, 2):
+def combined(sources: Sequence[Source], name: str) -> tuple[Manifest, list[Case]]:
+    """Every instance and algorithm of any source. Raises `InputError` if they do not compare."""
+    for a, b in itertools.combinations(sources, 2):
         for change in differences(a.recipe, b.recipe):
             raise _refusal(a, b, change)
-    stores, first = [part.store for part in parts], parts[0].store
+    stores, first = [source.store for source in sources], sources[0].store
     entries = {e.label: e for store in stores for e in store.campaign.algorithms}
     cases, runs = _cases(stores), max(store.campaign.runs for store in stores)
     if len(entries) > MAX_ALGORITHMS or len(cases) * len(entries) * runs > MAX_RUNS:
@@ -57,7 +57,7 @@ def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
             f"cannot merge: {len(cases)} instances × {len(entries)} algorithms × {runs} runs "
             f"are beyond the limits of {MAX_ALGORITHMS} algorithms and {MAX_RUNS} runs in all"
         )
-    # The part that drew most. What any other has under those names is the same.
+    # The source that drew most. What any other has under those names is the same.
     drawn, ranges = max(
         (
             ([n for n in s.manifest.drawn if n in s.cases], s.campaign.instances.ranges)
@@ -72,7 +72,7 @@ def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
         "name": name,
         "runs": runs,
         "algorithms": list(entries.values()),
-        "budget": _common_budget(parts).budget,
+        "budget": _common_budget(sources).budget,
         "instances": InstanceSettings(count=len(drawn) or None, names=names, ranges=ranges),
         "problem": replace(first.campaign.problem, meter=meter, draws=draws),
     }
@@ -82,7 +82,7 @@ def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
         for s in stores
     )
     read = (s.cases if s.campaign.instances.file else s.manifest.from_files for s in stores)
-    sources = ((part.recipe, part.store.manifest.accepted) for part in parts)
+    recipes = ((source.recipe, source.store.manifest.accepted) for source in sources)
     manifest = Manifest(
         settings=campaign,
         objectives=first.manifest.objectives,
@@ -92,12 +92,12 @@ def combined(parts: Sequence[Part], name: str) -> tuple[Manifest, list[Case]]:
         versions=first.manifest.versions,
         merged_from=list(dict.fromkeys(itertools.chain(*origins))),
         from_files=list(dict.fromkeys(itertools.chain(*read))),
-        accepted=inherited(Recipe(campaign, cases, entries, drawn), sources),
+        accepted=inherited(Recipe(campaign, cases, entries, drawn), recipes),
     )
     return manifest, list(cases.values())
 
 
-def _refusal(a: Part, b: Part, change: Difference) -> InputError:
+def _refusal(a: Source, b: Source, change: Difference) -> InputError:
     what = f"is {change.old!r} in {a.given}, but {change.new!r} in {b.given}"
     if isinstance(change.new, Code):
         what = f"differs between {a.given} and {b.given}"
@@ -106,7 +106,7 @@ def _refusal(a: Part, b: Part, change: Difference) -> InputError:
 
 
 def _cases(stores: Sequence[Store]) -> dict[str, Case]:
-    """Derived values are taken from a part whose runs can be flown, since `verify` needs them."""
+    """Derived values are taken from a source whose runs can be flown, since `verify` needs them."""
     found: dict[str, Any] = {name: None for store in stores for name in store.cases}
     for store in sorted(stores, key=lambda store: isinstance(store, Published)):
         for name, case in store.cases.items():
@@ -159,33 +159,39 @@ def _unlike_goals(stores: Sequence[Store]) -> Iterator[str]:
         yield f"No source has a box for hypervolume on {listed(bare, 3)}, as on other instances."
 
 
-def _common_budget(parts: Sequence[Part]) -> Campaign:
-    """A campaign whose budget comes to each part's own on that part's instances."""
+def _common_budget(sources: Sequence[Source]) -> Campaign:
+    """A campaign whose budget comes to each source's own on that source's instances."""
     refusals = []
-    for candidate in parts:
+    for candidate in sources:
         campaign, found = candidate.store.campaign, []
         family = family_of(campaign.problem)
-        for part in parts:
-            cases = {n: case_of(campaign, family, c.row) for n, c in part.store.cases.items()}
-            changes = differences(Recipe(campaign, cases, {}, ()), part.recipe)
-            found += [_refusal(candidate, part, change) for change in itertools.islice(changes, 1)]
+        for source in sources:
+            cases = {n: case_of(campaign, family, c.row) for n, c in source.store.cases.items()}
+            changes = differences(Recipe(campaign, cases, {}, ()), source.recipe)
+            found += [
+                _refusal(candidate, source, change) for change in itertools.islice(changes, 1)
+            ]
         if not found:
             return campaign
         refusals += found
     raise refusals[0]
 
 
-def gather(parts: Sequence[Part]) -> Gathered:
-    read, notes, failures = [part.store.read() for part in parts], [], Counter[tuple[Any, ...]]()
-    for part, contents in zip(parts, read, strict=True):
+def gather(sources: Sequence[Source]) -> Gathered:
+    read, notes, failures = (
+        [source.store.read() for source in sources],
+        [],
+        Counter[tuple[Any, ...]](),
+    )
+    for source, contents in zip(sources, read, strict=True):
         notes += [f"{path} is damaged, and is left out." for path in contents.damaged]
-        notes += [f"{part.given}: {warning}" for warning in contents.warnings]
+        notes += [f"{source.given}: {warning}" for warning in contents.warnings]
         if contents.outside:
             notes.append(
-                f"{part.given}: {len(contents.outside)} stored run(s) are no longer part of that "
+                f"{source.given}: {len(contents.outside)} stored run(s) are no longer source of that "
                 "campaign, and are left out."
             )
-        # An attempt that two parts hold, as copies of a folder do, counts once.
+        # An attempt that two sources hold, as copies of a folder do, counts once.
         failures |= Counter(
             tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in row.items())
             for row in contents.failures
@@ -206,7 +212,7 @@ def gather(parts: Sequence[Part]) -> Gathered:
             f"{len(mended)} run(s) failed in one source and finished in another. They count as "
             "finished, and failures/ keeps their errors."
         )
-    notes += _unlike_goals([part.store for part in parts])
+    notes += _unlike_goals([source.store for source in sources])
     kept = runs.take(pa.array(rows.values(), pa.int64()))
     return Gathered(kept, list(map(dict, failures.elements())), notes)
 

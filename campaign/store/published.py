@@ -9,7 +9,9 @@ import pyarrow as pa
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.layout import LIST_OF_PARTS
 from orbitbench.campaign.store.manifest import MANIFEST, PUBLISHED_PREFIX
+from orbitbench.campaign.store.parts import parts_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of, unknown
 from orbitbench.jobs.single_run import own_columns
@@ -37,21 +39,32 @@ class Published(Store):
 
 def published() -> dict[str, Path]:
     """Their folders, by name."""
-    return {
-        path.parent.name: path.parent for path in sorted(published_folder().glob(f"*/{MANIFEST}"))
-    }
+    lists = (
+        path for name in (MANIFEST, LIST_OF_PARTS) for path in published_folder().glob(f"*/{name}")
+    )
+    return {path.parent.name: path.parent for path in sorted(lists)}
 
 
-def open_source(source: str | os.PathLike[str]) -> Store:
-    """A stored campaign, `published:NAME`, or the folder of a published one."""
+def open_source(source: str | os.PathLike[str]) -> dict[str, Store]:
+    """The parts of a stored campaign, of `published:NAME`, or of a published one's folder.
+
+    `published:NAME/PART` is one part alone.
+    """
     text = os.fspath(source)
-    if text.startswith(PUBLISHED_PREFIX):
-        name, folders = text.removeprefix(PUBLISHED_PREFIX), published()
-        if name not in folders:
-            raise InputError(unknown("published campaign", name, folders))
-        return Published(folders[name])
-    if Path(text, PUBLISHED_RUNS).is_file() and not Path(text, "runs").is_dir():
-        return Published(text)
-    store = Store(text)
+    if not text.startswith(PUBLISHED_PREFIX):
+        return parts_of(text, _opened)
+    (name, _, part), folders = text.removeprefix(PUBLISHED_PREFIX).partition("/"), published()
+    if name not in folders:
+        raise InputError(unknown("published campaign", name, folders))
+    stores = parts_of(folders[name], Published)
+    if part and part not in stores:
+        raise InputError(f"{text}: {unknown('part', part, filter(None, stores))}")
+    return {"": stores[part]} if part else stores
+
+
+def _opened(folder: Path) -> Store:
+    if (folder / PUBLISHED_RUNS).is_file() and not (folder / "runs").is_dir():
+        return Published(folder)
+    store = Store(folder)
     store.require_runs()
     return store

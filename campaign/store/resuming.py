@@ -8,10 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 from orbitbench.campaign.inputs import earlier_rules
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import case_of, inputs_of, prepare
+from orbitbench.campaign.inputs.parts import LoadedParts, in_part
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.differences import (
@@ -21,14 +23,22 @@ from orbitbench.campaign.store.differences import (
     inherited,
     unequal,
 )
-from orbitbench.campaign.store.folder import PRIVATE, Store, require_usable
+from orbitbench.campaign.store.folder import CHECKPOINTS, PRIVATE, Store, require_usable
+from orbitbench.campaign.store.layout import (
+    PARTS,
+    Layout,
+    folder_of,
+    read_layout,
+    whole_of,
+    write_layout,
+)
 from orbitbench.campaign.store.lock import Lease
 from orbitbench.campaign.store.manifest import MANIFEST, NO_FINGERPRINT, Manifest
 from orbitbench.campaign.store.tables import set_aside_tables
 from orbitbench.campaign.store.writing import remove_drafts
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
-from orbitbench.core.model.errors import InputError, context
+from orbitbench.core.model.errors import InputError, context, listed
 from orbitbench.jobs import checkpoints
 from orbitbench.jobs.spec import RunKey
 
@@ -38,39 +48,98 @@ _PACKAGES = "orbitbench numpy numba llvmlite scipy pandas pyarrow dask distribut
 _PEERS = "cma minionpy pygmo pymoo"
 
 
+class _Update(NamedTuple):
+    """What is to be written into the folder of one part."""
+
+    manifest: Manifest
+    cases: list[Case]
+    redo: Sequence[str] = ()
+    loses_runs: bool = False
+
+
 @contextlib.contextmanager
 def open_for_writing(
-    loaded: LoadedCampaign,
+    loaded: LoadedParts,
     folder: Path,
     redo: Sequence[str],
     accept_edit: Sequence[str],
     trial: Trial,
-) -> Iterator[tuple[Store, Lease]]:
-    """The updated store, under its lease. Bad input is found before anything is written.
+) -> Iterator[tuple[dict[str, Store], Lease]]:
+    """The updated parts, under their lease. Bad input in any is found before anything is written.
 
-    `trial` sees the prepared cases and the runs that are to stay, and may refuse the campaign.
+    `trial` sees a part's prepared cases and the runs that are to stay, and may refuse the campaign.
     """
-    require_usable(folder)
-    if exists := (folder / MANIFEST).exists():
-        loaded = loaded.with_labels({entry.label for entry in Store(folder).manifest.entries})
-    redo, accept_edit = (
-        loaded.named("--redo", redo),
-        loaded.named("--accept-edit", accept_edit, True),
-    )
-    if not exists:
-        trial(loaded, cases := prepare(loaded, {}), set())
+    _require_same_kind(loaded, folder)
+    places, parts = {name: folder_of(folder, name) for name in loaded.parts}, dict(loaded.parts)
+    for name, place in places.items():
+        require_usable(place)
+        if (place / MANIFEST).exists():
+            parts[name] = parts[name].with_labels({e.label for e in Store(place).manifest.entries})
+    loaded = loaded._replace(parts=parts)
+    again, edited = loaded.named("--redo", redo), loaded.named("--accept-edit", accept_edit, True)
+    updates = {}
+    for name in (name for name, place in places.items() if not (place / MANIFEST).exists()):
+        with in_part(name):
+            trial(parts[name], cases := prepare(parts[name], {}), set())
+            updates[name] = _Update(_manifest(parts[name], cases), cases)
+    _make_folder(folder)
+    with Lease(folder / PRIVATE) as lease:
+        # Before anything is read: this is what keeps a stalled earlier driver from writing.
+        for place in {folder, *places.values()}:
+            for each in place, place / "runs", place / "failures":
+                remove_drafts(each)
+        _require_same_kind(loaded, folder)
+        for name in (name for name, place in places.items() if (place / MANIFEST).exists()):
+            with in_part(name):
+                old = Store(places[name])
+                updates[name] = _update(parts[name], old, again[name], edited[name], trial)
+        if any(update.loses_runs for update in updates.values()):
+            lease.require_held()
+            set_aside_tables(whole_of(folder))
+        stores = {name: _write(place, updates[name], lease) for name, place in places.items()}
+        if "" not in parts:
+            _list_parts(loaded, folder)
+        yield stores, lease
+
+
+def _require_same_kind(loaded: LoadedParts, folder: Path) -> None:
+    if "" in loaded.parts and (layout := read_layout(folder)):
+        raise InputError(
+            f"{folder} holds a campaign of parts ({listed(layout.parts, 5)}), and {loaded.name} has "
+            "none: choose another --out"
+        )
+    if "" not in loaded.parts and ((folder / MANIFEST).exists() or whole_of(folder) != folder):
+        raise InputError(
+            f"{folder} is for a single campaign, and {loaded.name} has parts: choose another --out. "
+            f"To keep its runs, move it to {PARTS}/NAME in that folder first"
+        )
+
+
+def _make_folder(folder: Path) -> None:
     try:
         (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
     except (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError) as error:
         raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
-    with Lease(folder / PRIVATE) as lease:
-        # Before anything is read: this is what keeps a stalled earlier driver from writing.
-        for place in folder, folder / "runs", folder / "failures":
-            remove_drafts(place)
-        if exists or (folder / MANIFEST).exists():
-            yield _update(loaded, Store(folder), redo, accept_edit, trial, lease), lease
-        else:
-            yield Store.write(folder, _manifest(loaded, cases), cases), lease
+
+
+def _write(folder: Path, update: _Update, lease: Lease) -> Store:
+    """The tables go first, then the runs, and the manifest changes last: a kill mixes nothing."""
+    _make_folder(folder)
+    if update.loses_runs:
+        set_aside_tables(folder)
+    set_aside.labels(folder, update.redo, lease.require_held)
+    checkpoints.remove_labels(folder / PRIVATE / CHECKPOINTS, update.redo)
+    return Store.write(folder, update.manifest, update.cases)
+
+
+def _list_parts(loaded: LoadedParts, folder: Path) -> None:
+    before = read_layout(folder)
+    if dropped := [name for name in (before.parts if before else ()) if name not in loaded.parts]:
+        say(
+            f"Note: the campaign no longer has {listed(dropped, 5)}. Their runs stay in "
+            f"{folder / PARTS}, but are not scored with the others."
+        )
+    write_layout(folder, Layout(loaded.name, list(loaded.parts)))
 
 
 def _update(
@@ -79,8 +148,7 @@ def _update(
     redo: Sequence[str],
     accept_edit: Sequence[str],
     trial: Trial,
-    lease: Lease,
-) -> Store:
+) -> _Update:
     contents, before = old.read([]), old.recipe
     stored = {key for key in (*contents.keys, *contents.outside) if key.algorithm not in redo}
     names, labels = {key.instance for key in stored}, {key.algorithm for key in stored}
@@ -115,13 +183,8 @@ def _update(
         manifest.merged_from, began = old.manifest.merged_from, old.manifest.versions
         if news := [f"{k} {v}" for k, v in manifest.versions.items() if began.get(k, v) != v]:
             say(f"Note: this campaign began with other versions than {', '.join(news)}.")
-    # The tables go first, then the runs, and the manifest changes last: a kill mixes nothing.
-    if any(key.algorithm in redo for key in (*contents.keys, *contents.outside, *contents.failed)):
-        lease.require_held()
-        set_aside_tables(old.folder)
-    set_aside.labels(old.folder, redo, lease.require_held)
-    checkpoints.remove_labels(old.checkpoints, redo)
-    return Store.write(old.folder, manifest, cases)
+    ended = *contents.keys, *contents.outside, *contents.failed
+    return _Update(manifest, cases, redo, any(key.algorithm in redo for key in ended))
 
 
 def _changes(loaded: LoadedCampaign, old: Store, before: Recipe) -> Iterator[Difference]:
@@ -149,6 +212,8 @@ def _refusal(loaded: LoadedCampaign, folder: Path, change: Difference, labels: s
             f"{remedy or ''}or use another --out"
         )
     name, affected = label or loaded.campaign.problem.family, [label] if label else sorted(labels)
+    if loaded.part and not label:  # the other parts' runs do not rest on this family
+        affected = [f"{loaded.part}/{each}" for each in affected]
     if isinstance(loaded.path, Path):
         where = ", ".join(s.path for m, s in new.sources.items() if s.text != old.texts.get(m))
         redo = shlex.join(word for label in affected for word in ("--redo", label))

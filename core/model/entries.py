@@ -41,6 +41,7 @@ class Entry:
     parameters: dict[str, Any]
     code: Code | None = None
     population: int | str | None = None  # in place of the budget's
+    seed_label: str | None = None  # in place of the label, in its runs' seeds
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from orbitbench.campaign import InputError, available, export, merge, report, run, score, verify
-from orbitbench.campaign.inputs.campaign_file import load
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import drafted
@@ -87,7 +87,6 @@ def test_with_no_instance_in_common_nobody_wins(made, tmp_path):
     [
         ({"seed": 4}, "seed is 3 in .*, but 4 in"),
         ({"problem": {"family": "rendezvous", "min_gap_s": 60}}, "problem.min_gap_s is 0.0"),
-        ({"problem": {"family": "finite-burn"}, "instances": None}, "problem.family"),
         ({"budget": {"population": 20, "generations": 5}}, "budget.generations is 10"),
         ({"budget": {"population": 20, "evaluations": 200}}, "budget.evaluations"),
         ({"algorithms": [{"name": "pso", "damping": 0.5}]}, "pso.damping is 0.95"),
@@ -225,7 +224,7 @@ def test_an_interruption_leaves_nothing(out, finished_once, tmp_path, monkeypatc
     def interrupt(store):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("orbitbench.campaign.commands.merge.write_scores", interrupt)
+    monkeypatch.setattr("orbitbench.campaign.commands.merge.score_folder", interrupt)
     with pytest.raises(KeyboardInterrupt):
         merge([finished_once], tmp_path / out)
     assert list(tmp_path.iterdir()) == []
@@ -309,7 +308,7 @@ def test_the_published_campaigns_are_listed_and_out_of_harms_way(tmp_path, monke
     with pytest.raises(InputError, match="kept for the published campaigns"):
         run(campaign_file(tmp_path), PUBLISHED / "paper")
     monkeypatch.chdir(ROOT)
-    folder = load(campaign_file(tmp_path, name="published")).output_folder(None)
+    folder = load_parts(campaign_file(tmp_path, name="published")).output_folder(None)
     assert folder.parts == ("results", "published-campaign")
 
 

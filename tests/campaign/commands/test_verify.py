@@ -12,13 +12,10 @@ from typer.testing import CliRunner
 
 from orbitbench.campaign import verify
 from orbitbench.campaign.cli import app
-from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.store import records
-from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.problems.rendezvous.problem import RendezvousStructure
-from orbitbench.jobs.single_run import execute, own_columns
-from support import RELEASED, campaign_file
+from support import RELEASED, campaign_file, stored_here
 
 
 def edit(path, change):
@@ -172,11 +169,7 @@ def test_a_wrong_value_of_an_instance_is_named(tmp_path, study, name, column, ch
 
 def computed(tmp_path, **keys):
     """A campaign whose runs are done in this process."""
-    loaded = load(campaign_file(tmp_path, **{"runs": 1} | keys))
-    with open_for_writing(loaded, tmp_path / "out", [], [], lambda *_: None) as (store, _):
-        schema = records.run_schema(own_columns(loaded.family, store.goal))
-        records.append(store.folder / "runs", list(map(execute, store.specs())), schema)
-    return store.folder
+    return stored_here(campaign_file(tmp_path, **{"runs": 1} | keys), tmp_path / "out")
 
 
 @pytest.mark.parametrize(

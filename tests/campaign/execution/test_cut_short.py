@@ -36,6 +36,6 @@ def test_only_a_run_that_got_no_further_though_its_worker_ends_with_the_driver(
 
     monkeypatch.setattr(session, "Driver", EndingTogether)
     with Lease(store.folder / PRIVATE) as lease:
-        driving = session.DriverSession(store, lease, [spec, *others])
+        driving = session.DriverSession(store.folder, {"": store}, lease, [spec, *others])
         driving.work(lambda: contextlib.nullcontext((None, Pool())))
     assert driving.cut_short == [(spec, 100.0)] * (fate == "stuck")

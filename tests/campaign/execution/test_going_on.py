@@ -117,5 +117,5 @@ def test_a_checkpoint_goes_with_redo_and_with_its_fingerprint(tmp_path, generati
     checkpoint.save(Reached(1, 4), None)
     assert status(store.folder).checkpoints[0]["evaluations"] == 4
     stored_here(campaign(tmp_path, "", generations), store.folder, runs=False, redo=redo)
-    pending_runs(Store(store.folder), None)
+    pending_runs({"": Store(store.folder)}, None)
     assert checkpoint.path.exists() == kept

@@ -9,7 +9,7 @@ import time
 import pandas as pd
 import pytest
 
-from orbitbench.campaign import cancel, run, status
+from orbitbench.campaign import cancel, status, submit
 from orbitbench.jobs.cluster.queue import Queue
 from sandbox import needs_slurm, on_separate_hosts, profile, real_time, wrap
 from support import (
@@ -20,6 +20,7 @@ from support import (
     own_campaign,
     started,
     stored,
+    stored_here,
     wait_for,
 )
 
@@ -41,20 +42,26 @@ def test_run_gives_local_results_over_tls_despite_a_banner(finished, tmp_path, o
     ]
 
 
-@pytest.mark.parametrize(
-    ("family", "instance", "algorithm"),
-    [
-        ("delivery", "fuel-2500", "paco"),
-        ("finite-burn", "quadratic", "ica"),
-        ("apse-rotation", "example", "mmg-eda"),
-    ],
-)
-def test_every_family_gives_local_results(tmp_path, out, family, instance, algorithm):
-    keys = {"problem": {"family": family}, "instances": {"names": [instance]}}
-    path = campaign_file(tmp_path, runs=1, algorithms=[algorithm], **keys)
-    run(path, tmp_path / "local", workers=1)
-    run(path, out, slurm=profile(tmp_path))
-    assert fingerprint(out) == fingerprint(tmp_path / "local")
+def test_each_part_of_a_submission_has_the_results_that_it_has_alone(tmp_path, out):
+    parts = [
+        {
+            "name": family,
+            "problem": {"family": family},
+            "instances": {"names": [instance]},
+            "algorithms": [algorithm],
+        }
+        for family, instance, algorithm in [
+            ("delivery", "fuel-2500", "paco"),
+            ("finite-burn", "quadratic", "ica"),
+            ("apse-rotation", "example", "mmg-eda"),
+        ]
+    ]
+    path = campaign_file(tmp_path, parts=parts, problem=None, instances=None)
+    assert submit(path, profile(tmp_path), out, wait=True).scores.done == 6
+    assert "Scored 6 of 6" in min((out / "logs").glob("driver-*")).read_text()
+    for part in parts:
+        alone = stored_here(campaign_file(tmp_path, **part), tmp_path / part["name"])
+        assert fingerprint(out / "parts" / part["name"]) == fingerprint(alone)
 
 
 @pytest.mark.parametrize("single", [False, True])

@@ -46,7 +46,7 @@ def test_a_record_flies_on_its_instance_as_prepared_today(record):
 
 @pytest.mark.parametrize("name", ["paper", "showdown", "finite-burn", "apse-rotation"])
 def test_no_published_feasible_run_is_below_its_best_known_value(name):
-    store = open_source(f"published:{name}")
+    store = open_source(f"published:{name}")[""]
     runs = pd.read_parquet(store.folder / "run-figures.parquet").query("feasible")
     best = runs["instance"].map({k: case.goal.best_known for k, case in store.cases.items()})
     assert best.notna().all()

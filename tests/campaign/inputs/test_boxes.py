@@ -197,7 +197,7 @@ def test_the_built_in_instances_have_fronts(kind):
 
 @pytest.mark.parametrize("name", ["transfers", "delivery"])
 def test_no_published_run_dominates_a_frozen_point(name):
-    store = open_source(f"published:{name}")
+    store = open_source(f"published:{name}")[""]
     family, runs = FAMILIES[store.campaign.problem.family](), store.read(["front"]).runs.to_pandas()
     for instance, fronts in runs.groupby("instance")["front"]:
         points = np.stack(np.concatenate(list(fronts)))

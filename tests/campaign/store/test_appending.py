@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import threading
@@ -8,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from orbitbench.campaign.execution.recorder import Recorder
-from orbitbench.campaign.inputs.campaign_file import load
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.store import appending, lock, records
 from orbitbench.campaign.store.resuming import open_for_writing
 from orbitbench.jobs.single_run import execute
@@ -16,8 +17,10 @@ from orbitbench.jobs.spec import ExecutionError
 from support import assert_each_run_once, own_campaign, stored
 
 
+@contextlib.contextmanager
 def driver(path, redo=()):
-    return open_for_writing(load(path), path.parent / "out", redo, [], lambda *_: None)
+    with open_for_writing(load_parts(path), path.parent / "out", redo, [], lambda *_: None) as held:
+        yield held[0][""], held[1]
 
 
 def record(recorder, spec):

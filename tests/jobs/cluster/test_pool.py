@@ -289,7 +289,7 @@ def test_a_job_that_fails_after_it_has_worked_is_no_fault_of_its_node(cluster):
 )
 def test_a_short_walltime_brings_more_checkpoints(cluster, tmp_path, keys, seconds):
     cluster.new_pool(own="7", **keys)
-    driver = Driver(None, cluster.pool, [], 1, Supervision(str(tmp_path), 60.0))
+    driver = Driver(None, cluster.pool, [], 1, Supervision(None, 60.0), {"": tmp_path})
     assert driver._supervision.checkpoint_s == seconds
 
 

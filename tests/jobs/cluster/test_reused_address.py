@@ -26,7 +26,7 @@ def test_a_busy_driver_notices_that_a_worker_was_replaced(tmp_path):
         return started(*words, program=["-m", "distributed.cli.dask_worker"])
 
     with own_scheduler(host="127.0.0.1") as client:
-        driver = Driver(client, pool, specs, 1, Supervision(str(tmp_path / "checkpoints")))
+        driver = Driver(client, pool, specs, 1, Supervision(), {"": tmp_path / "checkpoints"})
         results = driver.results(threading.Event())
         with worker("first"):
             wait_for(lambda: next(results) or driver.running_for())
