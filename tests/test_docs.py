@@ -8,7 +8,7 @@ import pytest
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def anchors_of(page):
@@ -25,7 +25,7 @@ def test_tables_of_results_are_those_of_the_published_campaigns(monkeypatch):
         assert script["filled"](text) == text, "run benchmarks/doc_tables.py"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -36,6 +36,6 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("module", ["campaign", "core", "core.orbits"])
 def test_the_python_page_has_every_public_name(module):
-    text = (ROOT / "docs" / "python.md").read_text()
+    text = (ROOT / "docs/reference/python.md").read_text()
     names = importlib.import_module(f"orbitbench.{module}").__all__
     assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []

@@ -23,7 +23,7 @@ SMALLER = {
 
 @pytest.mark.long
 def test_from_a_function_to_a_pdf_beside_the_published_hsaea(tmp_path):
-    text = (ROOT / "docs" / "tutorial.md").read_text()
+    text = (ROOT / "docs/start/tutorial.md").read_text()
     for whole, small in SMALLER.items():
         assert whole in text
         text = text if os.environ.get("ORBITBENCH_WHOLE_TUTORIAL") else text.replace(whole, small)

@@ -1,4 +1,4 @@
-"""The family `cec2006`, and the how-to of docs/nonlinear.md."""
+"""The family `cec2006`, and the how-to of its page."""
 
 import re
 import runpy
@@ -59,7 +59,7 @@ def test_a_campaign_verifies_and_is_scored_without_pygmo(tmp_path, monkeypatch):
 
 @pytest.mark.long
 def test_the_how_to_gives_a_table_of_four_solvers(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs" / "nonlinear.md").read_text()
+    page = (ROOT / "docs/reference/families/cec2006.md").read_text()
     code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0]
     assert len(code.splitlines()) < 20
     (script := tmp_path / "how_to.py").write_text(code)

@@ -1,4 +1,4 @@
-"""The laws of docs/verdicts.md, on seeded random campaigns."""
+"""The laws of docs/reference/statistics.md, on seeded random campaigns."""
 
 import itertools
 

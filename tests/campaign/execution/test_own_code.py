@@ -12,7 +12,9 @@ from support import ROOT, campaign_file, fingerprint, own_campaign, stored
 @pytest.fixture
 def manual(tmp_path):
     """The files that the manual prints."""
-    text = "".join((ROOT / "docs" / page).read_text() for page in ("own-code.md", "peers.md"))
+    text = "".join(
+        (ROOT / "docs/reference" / page).read_text() for page in ("own-code.md", "peers.md")
+    )
     for body, name in re.findall(r"```\w+\n(# (\S+)\n.*?)```", text, re.DOTALL):
         (tmp_path / name).write_text(body)
     return tmp_path

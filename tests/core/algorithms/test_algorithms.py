@@ -87,7 +87,7 @@ def test_lbfgs_descends_rosenbrocks_valley():
 
 @pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"burn-nlp", "split", "burst"}))
 def test_defaults_are_those_of_the_manual(name):
-    manual = (ROOT / "docs" / "algorithms.md").read_text()
+    manual = (ROOT / "docs/reference/algorithms.md").read_text()
     rows = dict(re.findall(r"^\| \[?`([\w-]+)`\S* \| \d(?: to 10)? \|(.*)", manual, re.MULTILINE))
     swarms = ["pso", "saea-2", "saea-1", "hsaea"]  # each row builds on those before it
     text = "".join(map(rows.get, swarms[: swarms.index(name) + 1] if name in swarms else [name]))
