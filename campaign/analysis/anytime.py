@@ -1,12 +1,18 @@
 """How soon runs reach their targets: expected running time, and its distribution."""
 
+import bisect
+import math
+
 import numpy as np
 import pandas as pd
 
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.targets import Targets
 
-_POINTS_A_DECADE = 10
+POINTS_A_DECADE = 10
+_SLOTS_A_DECADE = 50  # a stored trace keeps the last improvement in each
+# A column of published runs: true where the trace was thinned to `exact_points`, and not to the grid.
+ROUND_BUDGETS = "round_budgets"
 
 
 def hitting_times(results: Results, targets: Targets, unit: str = "evaluations") -> np.ndarray:
@@ -59,10 +65,40 @@ def ert_table(results: Results, targets: Targets, hits: np.ndarray) -> pd.DataFr
     return _with_measure(table.reset_index(), targets, "target")
 
 
+def even_counts(most: float) -> np.ndarray:
+    """Evaluations at equal steps of their logarithm, rounded up, so that the first few repeat."""
+    steps = np.arange(np.ceil(np.log10(most) * POINTS_A_DECADE) + 1) / POINTS_A_DECADE
+    return np.ceil(10.0**steps).astype(np.int64)
+
+
 def evaluation_grid(most: float) -> np.ndarray:
     """Where the ECDF is taken: from 1 to the first point that is at least `most`."""
-    steps = np.arange(np.ceil(np.log10(most) * _POINTS_A_DECADE) + 1) / _POINTS_A_DECADE
-    return np.unique(np.ceil(10.0**steps).astype(np.int64))
+    return np.unique(even_counts(most))
+
+
+def last_exact(evaluations: int) -> int:
+    """The last count up to this one at which every stored trace is exact: the end of a slot."""
+
+    def slot(count: int) -> int:
+        return int(_SLOTS_A_DECADE * math.log10(count))
+
+    return bisect.bisect_left(range(1, evaluations + 1), slot(evaluations + 1), key=slot)
+
+
+def round_budgets(most: float) -> list[int]:
+    """1, 2, 5, 10, 20 and so on, to the end of the decade after `most`."""
+    return [digit * 10**power for power in range(len(str(int(most))) + 1) for digit in (1, 2, 5)]
+
+
+def exact_points(most: float, dimension: int) -> np.ndarray:
+    """Where a thinned trace must be exact, for the ECDF and for the tables at round budgets.
+
+    Args:
+        most: The most evaluations of any run.
+        dimension: Of the instance. The round budgets times this are round too.
+    """
+    ends = [last_exact(budget * n) for budget in round_budgets(most) for n in (1, dimension)]
+    return np.union1d(evaluation_grid(most), [end for end in ends if end <= most])
 
 
 def ecdf_table(results: Results, targets: Targets, hits: np.ndarray) -> pd.DataFrame:

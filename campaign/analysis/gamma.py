@@ -21,7 +21,9 @@ def gamma_table(results: Results) -> pd.DataFrame:
     table["gamma"] = raw.clip(upper=1.0).fillna(1.0)
     table["gamma_raw"] = raw
     table["tau"] = (reference - costs) / reference.abs().where(reference != 0.0)
-    if results.goal.baseline is not None:
+    if not results.knows_feasibility:
+        del table["feasible"]
+    elif results.goal.baseline is not None:
         below = costs < results.of_case(lambda case: case.goal.baseline) - _MARGIN
         table["beats_split"] = table["feasible"] & below
     return table.assign(failed=results.runs["failed"])

@@ -17,7 +17,8 @@ _NAMED = 5
 
 
 def has_gaps(results: Results) -> bool:
-    return any(case.goal.best_known is not None for case in results.cases.values())
+    known = any(case.goal.best_known is not None for case in results.cases.values())
+    return known and results.knows_feasibility
 
 
 def objectives_at(results: Results, gap: float) -> pd.Series:

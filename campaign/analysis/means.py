@@ -29,6 +29,7 @@ _BY_CELL = (
     ("mean_seconds", "seconds", "mean"),
     ("mean_cpu_seconds", "cpu_seconds", "mean"),
     ("mean_overhead_seconds", "overhead_seconds", "mean"),
+    ("mean_anytime", "anytime", "mean"),
 )
 _RELATIVE = {
     "relative_time": "mean_seconds",
@@ -57,7 +58,8 @@ def instance_table(results: Results, runs: pd.DataFrame, duels: Duels) -> pd.Dat
         table = table.join(_front_columns(results, runs, trials))
 
     timed = runs.loc[runs["finished"], "algorithm"].unique()
-    baseline = next((x for x in (_TIME_BASELINE, *results.labels) if x in timed), None)
+    usual = [label for label in results.labels if results.stored_label(label) == _TIME_BASELINE]
+    baseline = next((x for x in (*usual, *results.labels) if x in timed), None)
     table = table.reset_index()
     unit = table[table["algorithm"] == baseline].set_index("instance")
     for name, column in _RELATIVE.items():

@@ -50,6 +50,8 @@ def published(results: Results) -> str:
                 "Their traces are thinned, so the ERT can be up to 26% too high for a target that "
                 "differs from the published ones."
             )
+    if results.cut.any():  # whose note says what else is unknown
+        return " ".join(parts)
     if results.goal.front and (frontless := results.lacks("front")).any():
         parts.append(f"Front metrics leave out the {frontless.sum()} that have no front.")
     if results.goal.target is not None and (stepless := results.lacks("step_generations")).any():

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,8 @@ from orbitbench.jobs.spec import RunKey
 
 CELL = ["instance", "algorithm"]
 Tables = dict[str, pd.DataFrame]  # by the stem of their file
+# Columns of runs that were cut to an earlier budget: that budget, and the one that they ran under.
+CUT_AT, CUT_FROM = "cut_at", "cut_from"
 _FLAGS = "failed", "feasible", "success"
 _SCORES = "gamma", "hypervolume", "igd_plus", "penalised_generations"
 _VALUES = "objective", "violation", "evaluations", *_SCORES
@@ -35,6 +37,8 @@ class Results:
     errors: Mapping[RunKey, str]  # of each run that failed and is not done
     merged_from: Sequence[str] = ()
     chosen_from: "Results | None" = None  # if these are only some of the algorithms
+    other_instances: int = 0  # how many the reader has left out
+    stored_labels: Mapping[str, str] = field(default_factory=dict)  # by their names for print
 
     @classmethod
     def of(cls, store: Store, contents: Contents) -> "Results":
@@ -53,6 +57,37 @@ class Results:
             errors={key: error for key, error in self.errors.items() if key.algorithm in labels},
             chosen_from=self.whole,
         )
+
+    def on(self, names: Sequence[str]) -> "Results":
+        """The runs on some instances."""
+        cases = {name: case for name, case in self.cases.items() if name in names}
+        return replace(
+            self,
+            cases=cases,
+            finished=self.finished.filter(pc.is_in(self.finished["instance"], pa.array(names))),
+            errors={key: error for key, error in self.errors.items() if key.instance in cases},
+            chosen_from=self.chosen_from and self.chosen_from.on(names),
+            other_instances=self.other_instances + len(self.cases) - len(cases),
+        )
+
+    def renamed(self, names: Mapping[str, str]) -> "Results":
+        """With a name for print in place of each label that `names` has."""
+        new = {label: names.get(label, label) for label in self.labels}
+        entries = [replace(entry, label=new[entry.label]) for entry in self.campaign.algorithms]
+        column = pa.array(map(new.get, self.finished["algorithm"].to_pylist()), pa.string())
+        place = self.finished.column_names.index("algorithm")
+        return replace(
+            self,
+            campaign=self.campaign.model_copy(update={"algorithms": entries}),
+            finished=self.finished.set_column(place, "algorithm", column),
+            errors={k._replace(algorithm=new[k.algorithm]): v for k, v in self.errors.items()},
+            chosen_from=self.chosen_from and self.chosen_from.renamed(names),
+            stored_labels={name: self.stored_label(label) for label, name in new.items()},
+        )
+
+    def stored_label(self, label: str) -> str:
+        """What the folder and the commands call an algorithm, whatever its name for print."""
+        return self.stored_labels.get(label, label)
 
     @property
     def whole(self) -> "Results":
@@ -91,8 +126,9 @@ class Results:
     @functools.cached_property
     def runs(self) -> pd.DataFrame:
         """The columns of `table` that hold one value a run."""
-        scalars = [field.name for field in self.table.schema if not pa.types.is_nested(field.type)]
+        scalars = [each.name for each in self.table.schema if not pa.types.is_nested(each.type)]
         runs = self.table.select(scalars).to_pandas()
+        runs["feasible"] = runs["feasible"].eq(True)  # see `knows_feasibility`
         if self.goal.target is not None:  # a failed run has missed, and is charged like a miss
             missed = 2.0 * self.of_budget("generations")
             runs["success"] = runs["success"].eq(True) if "success" in runs else False
@@ -164,11 +200,24 @@ class Results:
         """Whether a run comes from a published campaign, which leaves out the bulky columns."""
         return self.runs.get(PUBLISHED, pd.Series(None, self.runs.index, object)).notna()
 
+    @functools.cached_property
+    def cut(self) -> pd.Series:
+        """Whether a run is given as it stood at an earlier budget."""
+        return self.runs.get(CUT_AT, pd.Series(None, self.runs.index, object)).notna()
+
+    @property
+    def knows_feasibility(self) -> bool:
+        """The trace of a penalised objective does not say whether its points were feasible.
+
+        Where runs were cut to such a point, nothing that needs feasibility may be shown.
+        """
+        return self.finished["feasible"].null_count == 0
+
     def lacks(self, column: str) -> pd.Series:
-        """Whether a run was published without that list. It is unknown then, and not empty."""
+        """Whether a run was published or cut without that list. It is unknown then, and not empty."""
         if column not in self.table.column_names:
-            return self.published
-        return self.published & self.table[column].is_null().to_numpy()
+            return self.published | self.cut
+        return (self.published | self.cut) & self.table[column].is_null().to_numpy()
 
     def shared_with(self, column: str) -> pd.Series:
         """Like `shared`, among the runs that do not lack that list."""

@@ -10,7 +10,6 @@ from orbitbench.campaign import display
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis, analyse
 from orbitbench.campaign.analysis.view import View
-from orbitbench.campaign.inputs.labels import select_label, select_labels
 from orbitbench.campaign.store import set_aside
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import has_our_name
@@ -65,16 +64,9 @@ def write_scores(store: Store) -> Scores:
 
 
 def analyse_store(store: Store, view: View) -> tuple[Results, Analysis, list[str]]:
-    """The runs, their analysis, and remarks on the state of the folder.
-
-    The control is always among the chosen.
-    """
-    only, control = view.only, view.control
-    labels = [entry.label for entry in store.campaign.algorithms]
-    chosen = select_labels("--only", only or (), labels) or labels
-    control = control if control is None else _control(control, chosen, labels)
+    """The runs as `view` shows them, their analysis, and remarks on the state of the folder."""
     contents, remarks = _read(store)
-    results = Results.of(store, contents).only([*chosen, control or chosen[0]])
+    results, control = view.applied(Results.of(store, contents))
     return results, analyse(results, control), remarks
 
 
@@ -96,12 +88,6 @@ def _read(store: Store) -> tuple[Contents, list[str]]:
 def _run_count(contents: Contents) -> int:
     """With those that the campaign has dropped, so that only a loss of runs lowers it."""
     return len(contents.keys) + len(contents.outside)
-
-
-def _control(given: str, chosen: list[str], labels: list[str]) -> str:
-    """A sweep's label will do if just one of its variants is chosen."""
-    among = [label for label in select_labels("--control", [given], labels) if label in chosen]
-    return among[0] if len(among) == 1 else select_label("--control", given, labels)
 
 
 def _keep_fuller_tables(store: Store, contents: Contents, scored: int) -> list[str]:

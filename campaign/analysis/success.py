@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.targets import targets_of
 
-_Z = stats.norm.ppf(0.975)
+_Z = special.ndtri(0.975)
+_COLUMNS = "algorithm criterion threshold probability low high successes runs effective_runs"
 
 
 class Criterion(NamedTuple):
@@ -23,6 +24,8 @@ class Criterion(NamedTuple):
 def criteria(results: Results, runs: pd.DataFrame) -> Iterator[Criterion]:
     """`runs` holds every score of each run."""
     settings, feasible = results.campaign.scores, runs["feasible"].astype(bool)
+    if not results.knows_feasibility:
+        return
     if results.goal.reference is not None:
         for threshold in sorted({*settings.gamma_thresholds, settings.success_gamma}):
             yield Criterion("gamma", threshold, feasible & (runs["gamma"] <= threshold))
@@ -63,13 +66,15 @@ def effective_runs(hits: np.ndarray, counts: np.ndarray) -> float:
     if share in (0.0, 1.0):
         return float(instances)
     variance = instances / (instances - 1) * np.square(hits - share * counts).sum() / runs**2
-    unsure = (_Z / stats.t.ppf(0.975, instances - 1)) ** 2  # the variance is itself an estimate
+    unsure = (_Z / special.stdtrit(instances - 1, 0.975)) ** 2  # the variance is itself an estimate
     worth = runs if variance == 0.0 else min(share * (1.0 - share) / variance, runs)
     return float(max(worth * unsure, instances))
 
 
 def success_table(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
-    tests, rows = list(criteria(results, runs)), []
+    tests, rows = list(criteria(results, runs)), list[tuple[object, ...]]()
+    if not tests:
+        return pd.DataFrame(rows, columns=_COLUMNS.split())
     met = pd.DataFrame({place: test.met for place, test in enumerate(tests)}).astype(float)
     cells = met[results.shared].groupby([runs["algorithm"], runs["instance"]])
     all_hits, all_counts = cells.sum().astype(int), cells.count()
@@ -82,5 +87,4 @@ def success_table(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
             share, worth = hits.sum() / counts.sum(), effective_runs(hits, counts)
             interval = wilson(share * worth, worth)
             rows.append((label, *test[:2], share, *interval, hits.sum(), counts.sum(), worth))
-    columns = "algorithm criterion threshold probability low high successes runs effective_runs"
-    return pd.DataFrame(rows, columns=columns.split())
+    return pd.DataFrame(rows, columns=_COLUMNS.split())

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis import anytime, means, statistics
+from orbitbench.campaign.analysis import anytime, anytime_score, earlier, means, pacing, statistics
 from orbitbench.campaign.analysis.comparison import comparison_table
 from orbitbench.campaign.analysis.duels import Duels
+from orbitbench.campaign.analysis.effects import effects_table, sweep_duels
 from orbitbench.campaign.analysis.gamma import gamma_table
 from orbitbench.campaign.analysis.gaps import gap_table, has_gaps
 from orbitbench.campaign.analysis.notes import notes_on
@@ -15,8 +17,10 @@ from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
 from orbitbench.campaign.analysis.ranking import MEASURES, Measure
 from orbitbench.campaign.analysis.results import CELL, Results
+from orbitbench.campaign.analysis.solver_profiles import costs_to_target, profile_tables
 from orbitbench.campaign.analysis.success import success_table
 from orbitbench.campaign.analysis.targets import targets_of
+from orbitbench.campaign.analysis.view import notes_on_view
 
 
 class Analysis(NamedTuple):
@@ -44,6 +48,13 @@ def scored_runs(results: Results) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]
     runs = results.runs
     for table in (tables[name] for name in ("gamma", "gaps", "pareto") if name in tables):
         runs = runs.assign(**{name: table[name] for name in table if name not in results.runs})
+    if ladder := anytime_score.anytime_targets(results):
+        hits = anytime.hitting_times(results, ladder)
+        tables["anytime"] = anytime.ecdf_table(results, ladder, hits)
+        tables["anytime_targets"] = anytime_score.target_table(results, ladder)
+        runs = runs.assign(anytime=anytime_score.areas(results, ladder, hits))
+    if not results.knows_feasibility and results.goal.target is None:
+        return runs.assign(success=np.nan), tables
     threshold = results.campaign.scores.success_gamma
     success = results.by_goal(lambda goal, runs: goal.succeeded(runs, threshold), runs)
     return runs.assign(success=success), tables
@@ -69,9 +80,20 @@ def analyse(results: Results, control: str | None = None) -> Analysis:
     tables["comparison"] = comparison_table(results, runs, by_result, control or results.labels[0])
     tables["bootstrap"] = _bootstrap(results, instances, measure)
     tables["sample_size"] = statistics.sample_size_table(results.campaign.runs)
+    tables |= profile_tables(costs_to_target(results))
+    if len(contests := sweep_duels(results, runs, control)):
+        tables["effects"] = effects_table(contests)
     own = paper_tables(results, runs, tables)
     tables |= own
-    notes = notes_on(results, tables, measure, control)
+    notes = notes_on_view(results) | notes_on(results, tables, measure, control)
+    if results.cut.any():
+        paced = pacing.marks(results)
+        for name in "summary", "instances":
+            tables[name] = tables[name].assign(paced=tables[name]["algorithm"].map(paced))
+        notes = {"earlier": earlier.note(results)} | pacing.notes(paced) | notes
+    if not results.knows_feasibility:
+        tables["comparison"]["infeasible"] = np.nan
+        notes = {topic: note for topic, note in notes.items() if "infeasible" not in topic}
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if len(results.finished) and (note := tables["comparison"]["note"].iloc[0]):
         notes["comparison"] = note  # stored with its own table, and not in `notes`

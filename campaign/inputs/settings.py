@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -24,7 +24,8 @@ MAX_AMOUNT = 10**15
 _ENDLESS = 10**9  # generations: more than any run has time for, and few enough for a 32-bit count
 
 
-def _amount(value: Any) -> int | str:
+def amount_in(value: Any) -> int | str:
+    """A count, or a multiple of the dimension in its stored form. Raises `ValueError`."""
     multiple = isinstance(value, str) and re.fullmatch(r"(\d+\.?\d*)?\*?n", value.replace(" ", ""))
     if multiple and 0.0 < float(multiple[1] or 1) <= 1e9:
         return f"{multiple[1] or 1}n"
@@ -35,7 +36,7 @@ def _amount(value: Any) -> int | str:
     )
 
 
-Amount = Annotated[Any, PlainValidator(_amount)]
+Amount = Annotated[Any, PlainValidator(amount_in)]
 
 
 def require_population(key: str, amount: int | str, dimension: int) -> None:
@@ -102,6 +103,7 @@ class ScoreSettings(Settings):
     gap_thresholds: Annotated[list[NonNegative], Field(min_length=1)] = Field(
         default=[0.005, 0.01, 0.05, 0.1, 0.5]
     )
+    anytime_targets: Literal["quantiles", "thresholds"] = "quantiles"
     success_gamma: Share = 0.05
     mconv_threshold: NonNegative = 0.35
     mspr_threshold: NonNegative = 1.25

@@ -1,5 +1,7 @@
 """The optimisers."""
 
+from typing import Any
+
 from orbitbench.core.algorithms import baselines, swarm
 from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
@@ -21,34 +23,54 @@ from orbitbench.core.search.algorithm import SEVERAL, Algorithm
 
 _PLANS_BURNS = RendezvousStructure, "plans burns", "rendezvous"
 
+
+def _restarts_in_time(parameters: dict[str, Any], targeted: bool) -> bool:
+    """An EDA starts again once it is too slow to reach its target within the budget."""
+    return targeted and parameters.get("restart", True)
+
+
 ALGORITHMS: dict[str, Algorithm] = {
-    "hsaea": Algorithm(swarm.hsaea, gradients=swarm.hsaea_extra, new_defaults=on_own_problems),
-    "saea-1": Algorithm(swarm.saea_1, new_defaults=on_own_problems),
-    "saea-2": Algorithm(swarm.saea_2, new_defaults=on_own_problems),
-    "pso": Algorithm(swarm.pso, new_defaults=on_own_problems),
-    "ga": Algorithm(ga, allowance=ga_allowance, new_defaults=on_own_problems),
-    "ica": Algorithm(ica, new_defaults=on_own_problems),
-    "fmg-eda": Algorithm(fmg_eda, new_defaults=on_own_problems),
-    "mmg-eda": Algorithm(mmg_eda, new_defaults=on_own_problems),
-    "lshade": Algorithm(lshade, allowance=lshade_allowance),
-    "retry": Algorithm(retry, allowance=retry_allowance),
-    "mbh": Algorithm(mbh, allowance=mbh_allowance, modules=("scipy.optimize",), check=check_mbh),
-    "nsga2": Algorithm(nsga2, objectives=SEVERAL),
-    "moped": Algorithm(moped, objectives=SEVERAL),
-    "mopso": Algorithm(mopso, objectives=(2,)),
-    "paco": Algorithm(paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery")),
+    "hsaea": Algorithm(
+        swarm.hsaea, gradients=swarm.hsaea_extra, new_defaults=on_own_problems, paced=True
+    ),
+    "saea-1": Algorithm(swarm.saea_1, new_defaults=on_own_problems, paced=False),
+    "saea-2": Algorithm(swarm.saea_2, new_defaults=on_own_problems, paced=False),
+    "pso": Algorithm(swarm.pso, new_defaults=on_own_problems, paced=False),
+    "ga": Algorithm(ga, allowance=ga_allowance, new_defaults=on_own_problems, paced=False),
+    "ica": Algorithm(ica, new_defaults=on_own_problems, paced=False),
+    "fmg-eda": Algorithm(fmg_eda, new_defaults=on_own_problems, paced=_restarts_in_time),
+    "mmg-eda": Algorithm(mmg_eda, new_defaults=on_own_problems, paced=_restarts_in_time),
+    "lshade": Algorithm(lshade, allowance=lshade_allowance, paced=True),
+    "retry": Algorithm(retry, allowance=retry_allowance, paced=False),
+    "mbh": Algorithm(
+        mbh, allowance=mbh_allowance, modules=("scipy.optimize",), check=check_mbh, paced=False
+    ),
+    "nsga2": Algorithm(nsga2, objectives=SEVERAL, paced=False),
+    "moped": Algorithm(moped, objectives=SEVERAL, paced=False),
+    "mopso": Algorithm(mopso, objectives=(2,), paced=True),
+    "paco": Algorithm(
+        paco, objectives=(2,), needs=(Tour, "searches over orders", "delivery"), paced=False
+    ),
     "split": Algorithm(
-        baselines.split, needs=_PLANS_BURNS, allowance=baselines.at_most(1), searches=False
+        baselines.split,
+        needs=_PLANS_BURNS,
+        allowance=baselines.at_most(1),
+        searches=False,
+        paced=False,
     ),
     "burst": Algorithm(
-        baselines.burst, needs=_PLANS_BURNS, allowance=baselines.at_most(4), searches=False
+        baselines.burst,
+        needs=_PLANS_BURNS,
+        allowance=baselines.at_most(4),
+        searches=False,
+        paced=False,
     ),
     "burn-nlp": Algorithm(
-        burn_nlp,
-        needs=_PLANS_BURNS,
-        modules=("scipy.ndimage", "scipy.optimize"),
+        burn_nlp, needs=_PLANS_BURNS, modules=("scipy.ndimage", "scipy.optimize"), paced=False
     ),
-    "thrust-nlp": Algorithm(thrust_nlp, needs=(Mission, "plans thrust arcs", "low-thrust")),
+    "thrust-nlp": Algorithm(
+        thrust_nlp, needs=(Mission, "plans thrust arcs", "low-thrust"), paced=False
+    ),
 }
 
 __all__ = ["ALGORITHMS"]

@@ -50,6 +50,9 @@ class Algorithm:
     new_defaults: Callable[[Occasion], dict[str, Any]] | None = None
     # Raises `InputError` for parameters that its library would ignore or fail on.
     check: Callable[[dict[str, Any]], None] | None = None
+    # Whether its steps depend on the size of its budget, so that a short run is not the start of a
+    # long one. None if unknown. A function is given the parameters, and whether there is a target.
+    paced: bool | Callable[[dict[str, Any], bool], bool] | None = None
 
     @property
     def summary(self) -> str:

@@ -118,4 +118,6 @@ def _check(parameters: dict[str, Any]) -> None:
         refuse_unknown(parameters, ["fair", "sigma", *cma.CMAOptions.defaults()])
 
 
-PEERS = {"cma": Algorithm(cma_es, library="cma", new_defaults=_new_defaults, check=_check)}
+PEERS = {
+    "cma": Algorithm(cma_es, library="cma", new_defaults=_new_defaults, check=_check, paced=False)
+}

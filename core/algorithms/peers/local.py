@@ -153,6 +153,6 @@ def ipopt(
 
 
 PEERS = {
-    "scipy:slsqp": Algorithm(slsqp, library="scipy", modules=("scipy.optimize",)),
-    "pygmo:ipopt": Algorithm(ipopt, library="pygmo"),
+    "scipy:slsqp": Algorithm(slsqp, library="scipy", modules=("scipy.optimize",), paced=False),
+    "pygmo:ipopt": Algorithm(ipopt, library="pygmo", paced=False),
 }

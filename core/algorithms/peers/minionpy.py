@@ -110,7 +110,7 @@ def _minionpy_de(name: str, usual: Callable[[int], int]) -> Algorithm:
             x_tol=-1.0,
         )
 
-    return Algorithm(search, library="minionpy", new_defaults=fair_defaults)
+    return Algorithm(search, library="minionpy", new_defaults=fair_defaults, paced=True)
 
 
 def minionpy_bipop(
@@ -128,6 +128,9 @@ PEERS = {
     "minionpy:lshade": _minionpy_de("LSHADE", lambda n: 18 * n),
     "minionpy:jso": _minionpy_de("jSO", lambda n: int(25 * math.log(n) * math.sqrt(n))),
     "minionpy:bipop-cmaes": Algorithm(
-        minionpy_bipop, library="minionpy", new_defaults=lambda occasion: {"fair": True}
+        minionpy_bipop,
+        library="minionpy",
+        new_defaults=lambda occasion: {"fair": True},
+        paced=False,
     ),
 }

@@ -156,6 +156,7 @@ PEERS = {
         library="pygmo",
         new_defaults=fair_defaults,
         check=functools.partial(_check, name),
+        paced=name in (*_SCHEDULED, "maco"),
     )
     for counts, names in (((1,), _SINGLE), (SEVERAL, _SEVERAL))
     for name in names.split()

@@ -168,6 +168,7 @@ PEERS = {
         library="pymoo",
         new_defaults=fair_defaults,
         check=functools.partial(_check, name),
+        paced=False,
     )
     for name, (counts, _, _) in _PYMOO.items()
 }

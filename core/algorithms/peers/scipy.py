@@ -115,5 +115,6 @@ PEERS = {
         modules=("scipy.optimize",),
         new_defaults=fair_defaults,
         check=_check_de,
+        paced=False,
     )
 }
