@@ -218,7 +218,9 @@ def _callable(name, thing):
 def _call(name, parameters, width=88):
     inside = str(inspect.Signature(parameters))[1:-1]
     lines = re.findall(rf"(.{{1,{width}}}(?:,|$))(?: |$)", inside)
-    return f"{name}({inside})" if len(lines) < 2 else f"{name}(\n    " + "\n    ".join(lines) + "\n)"
+    return (
+        f"{name}({inside})" if len(lines) < 2 else f"{name}(\n    " + "\n    ".join(lines) + "\n)"
+    )
 
 
 def _members(owner, cls):

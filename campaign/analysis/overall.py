@@ -3,7 +3,6 @@
 Parts have units and measures of their own, so these rest on ranks and on duels alone.
 """
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,18 +14,19 @@ import pandas as pd
 from orbitbench.campaign.analysis import means, overall_notes, statistics
 from orbitbench.campaign.analysis.comparison import comparison_table, corrected_together
 from orbitbench.campaign.analysis.duels import Duels, JoinedDuels
+from orbitbench.campaign.analysis.effects import effects_table, sweep_duels
 from orbitbench.campaign.analysis.pairwise import pairwise_table
 from orbitbench.campaign.analysis.ranking import Measure
-from orbitbench.campaign.analysis.results import CELL, Results
+from orbitbench.campaign.analysis.results import CELL, Results, Tables
 from orbitbench.campaign.analysis.scoring import Scores, analyse_store, written_scores
+from orbitbench.campaign.analysis.solver_profiles import costs_to_target, profile_tables
 from orbitbench.campaign.analysis.tables import Analysis
 from orbitbench.campaign.analysis.view import View
-from orbitbench.campaign.inputs.labels import select_label, select_labels
+from orbitbench.campaign.inputs.labels import names_for_print, select_labels
 from orbitbench.campaign.inputs.parts import find_instance, in_part
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.parts import name_of, parts_of
 from orbitbench.campaign.store.tables import write_tables
-from orbitbench.core.model.errors import InputError
 
 MEASURE = Measure("rank", "each part's own measure")
 _AVERAGED = "mean_anytime", "mean_evaluations", "mean_seconds", "mean_cpu_seconds"
@@ -80,14 +80,9 @@ def analyse_folder(folder: Path, view: View) -> tuple[Overall, list[str]]:
 def _views(stores: Mapping[str, Store], view: View) -> dict[str, View]:
     """What the view comes to in each part of which it shows something."""
     labels = list(dict.fromkeys(label for store in stores.values() for label in store.labels))
-    select_labels("--rename", list(view.rename), labels)
-    stored = {str(new): old for old, new in view.rename.items() if new not in labels}
-    given = [view.only] if isinstance(view.only, str) else view.only
-    only = select_labels("--only", [stored.get(label, label) for label in given], labels)
-    control = view.control and stored.get(view.control, view.control)
-    if control is not None:
-        among = [label for label in select_labels("--control", [control], labels) if label in only]
-        control = among[0] if len(among) == 1 else select_label("--control", control, labels)
+    printed = names_for_print("--rename", view.rename or {}, labels)
+    only = select_labels("--only", view.only or (), labels, printed)
+    control = view.chosen_control(only or labels, printed)
     names = {part: store.manifest.instances for part, store in stores.items()}
     instances: dict[str, list[str]] = {}
     for text in [view.instances] if isinstance(view.instances, str) else view.instances:
@@ -101,16 +96,12 @@ def _views(stores: Mapping[str, Store], view: View) -> dict[str, View]:
                 view,
                 only=own,
                 control=control if control in own else None,
-                instances=instances.get(part, ()),
-                rename={k: v for k, v in view.rename.items() if _has(store, k)},
+                instances=instances.get(part, ())
+                if set(instances.get(part, ())) != set(names[part])
+                else (),
+                rename={k: printed[k] for k in store.labels if printed[k] != k},
             )
     return views
-
-
-def _has(store: Store, label: str) -> bool:
-    with contextlib.suppress(InputError):
-        return bool(select_labels("", [label], store.labels))
-    return False
 
 
 def analyse_parts(
@@ -138,6 +129,7 @@ def analyse_parts(
     tables["pairwise"] = pairwise_table(duels, pd.DataFrame(), order, control, among)
     cells = {part: _comparison(*both, against) for part, both in parts.items()}
     tables["comparison"] = corrected_together(stacked(cells), against, among)
+    tables |= _profiles(parts, instances) | _effects(parts, control)
     notes = overall_notes.notes_on(parts, tables, MEASURE, control, equal_runs)
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if note := next(iter(tables["comparison"]["note"]), ""):
@@ -162,7 +154,7 @@ def _instances(parts: Parts, duels: JoinedDuels) -> pd.DataFrame:
     As within a part, those are all that have begun, on the instances that all have. If there is no
     such instance, they are the algorithms that every part has.
     """
-    kept = [*CELL, "runs", "failures", "rank", *_AVERAGED]
+    kept = [*CELL, "runs", "failures", "rank", *_AVERAGED, "paced"]
     table = stacked(
         {k: analysis.tables["instances"].filter(kept) for k, (_, analysis) in parts.items()}
     )
@@ -193,12 +185,26 @@ def _summary(parts: Parts, instances: pd.DataFrame, labels: list[str]) -> pd.Dat
     for column in ranked.filter(["win_probability", *_AVERAGED]):
         table[column] = means.comparable(ranked, column).mean()
     table["instances"] = cells.size().reindex(labels, fill_value=0)
+    if "paced" in instances:  # "yes" comes after "unknown", and that after "no"
+        table["paced"] = instances["paced"].fillna("no").groupby(instances["algorithm"]).max()
     return table.sort_values("mean_rank", kind="stable").reset_index()
 
 
 def _ranks_by_part(instances: pd.DataFrame) -> pd.DataFrame:
     cells = instances[instances["rank"].notna()].groupby(["part", "algorithm"], sort=False)
     return cells.agg(mean_rank=("rank", "mean"), instances=("rank", "size")).reset_index()
+
+
+def _profiles(parts: Parts, instances: pd.DataFrame) -> Tables:
+    """Of the ranked algorithms."""
+    costs = stacked({part: costs_to_target(results) for part, (results, _) in parts.items()})
+    ranked = instances.loc[instances["rank"].notna(), "algorithm"]
+    return profile_tables(costs[costs["algorithm"].isin(ranked)])
+
+
+def _effects(parts: Parts, control: str | None) -> Tables:
+    duels = stacked({k: sweep_duels(own, found.runs, control) for k, (own, found) in parts.items()})
+    return {"effects": effects_table(duels)} if len(duels) else {}
 
 
 def _comparison(results: Results, analysis: Analysis, control: str) -> pd.DataFrame:

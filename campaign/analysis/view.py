@@ -36,7 +36,7 @@ class View:
         labels = results.labels
         names = names_for_print("--rename", self.rename or {}, labels)
         chosen = select_labels("--only", self.only or (), labels, names) or labels
-        control = self._control(chosen, names)
+        control = self.chosen_control(chosen, names)
         if self.instances:
             results = results.on(self._instances(list(results.cases)))
         if self.at_evaluations is not None:
@@ -44,7 +44,7 @@ class View:
         results = results.only([*chosen, control or chosen[0]])
         return results.renamed(names) if self.rename else results, control and names[control]
 
-    def _control(self, chosen: list[str], names: Mapping[str, str]) -> str | None:
+    def chosen_control(self, chosen: list[str], names: Mapping[str, str]) -> str | None:
         """A sweep's label will do if just one of its variants is chosen."""
         if (given := self.control) is None:
             return None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from orbitbench.campaign.analysis.overall import score_folder
 from orbitbench.campaign.analysis.scoring import Scores
+from orbitbench.campaign.analysis.shortened import shortened
 from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.inputs.parts import in_part
 from orbitbench.campaign.store import merging, records
@@ -28,7 +29,9 @@ from orbitbench.core.model.errors import InputError, listed
 Place = str | os.PathLike[str]
 
 
-def merge(sources: Place | Sequence[Place], out: Place) -> Scores:
+def merge(
+    sources: Place | Sequence[Place], out: Place, *, at_evaluations: int | str | None = None
+) -> Scores:
     """Put the runs of stored campaigns into the new folder `out`, and score them together.
 
     Sources of different families give a folder of parts. They are only read, and no code that they
@@ -37,6 +40,8 @@ def merge(sources: Place | Sequence[Place], out: Place) -> Scores:
     Args:
         sources: Each is a stored campaign's folder, or `published:NAME`.
         out: A new or empty folder.
+        at_evaluations: A count, or a multiple of the dimension like "100n". All runs are cut to it,
+            so that sources of different budgets compare. They lose their vectors and times.
 
     Raises:
         InputError: If their runs do not compare. Nothing is written then.
@@ -44,7 +49,11 @@ def merge(sources: Place | Sequence[Place], out: Place) -> Scores:
     given = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     if not given:
         raise InputError("merge needs at least one source")
-    groups, folder = matched(given), Path(out)
+
+    def cut(source: Source) -> Source:
+        return source if at_evaluations is None else shortened(source, at_evaluations)
+
+    groups, folder = matched(given, cut), Path(out)
     opened = [source for group in groups.values() for source in group]
     _require_free(folder, opened)
     names = {name_of(s.store.folder if "" in groups else whole_of(s.store.folder)) for s in opened}

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from orbitbench.campaign import display
+from orbitbench.campaign.analysis.results import CUT_AT
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.store.folder import INSTANCES, Store
 from orbitbench.campaign.store.manifest import MANIFEST
@@ -41,7 +42,7 @@ class Verification:
     solutions: int
     faults: list[str]
     independent: bool  # false with a user's own family, which is only evaluated again
-    unflown: int = 0  # published runs, which have no vectors. They are not among `runs`
+    unflown: int = 0  # published and cut runs, with no vectors. They are not among `runs`
 
     @property
     def passed(self) -> bool:
@@ -58,7 +59,7 @@ class Verification:
             "runs": self.runs,
             "solutions": self.solutions,
             "by an independent model": self.independent,
-            "published runs, not flown": self.unflown or None,
+            "runs without vectors, not flown": self.unflown or None,
         }
         title = "All verified" if self.passed else f"Failed, with {len(self.faults)} fault(s)"
         return display.card(title, display.facts(values), display.lines(self.faults))
@@ -132,7 +133,8 @@ def _built(store: Store, family: Family, case: Case) -> tuple[Problem | None, li
 
 
 def _has_no_vectors(run: dict[str, Any]) -> bool:
-    return run.get(PUBLISHED) is not None and run["x"] is None and run.get("front_x") is None
+    stripped = run.get(PUBLISHED) is not None or run.get(CUT_AT) is not None
+    return stripped and run["x"] is None and run.get("front_x") is None
 
 
 def _found(faults: Iterator[str]) -> list[str]:

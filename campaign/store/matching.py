@@ -1,7 +1,7 @@
 """Which stored campaigns become one part when they are merged."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.store.differences import differences
@@ -10,7 +10,9 @@ from orbitbench.campaign.store.published import open_source
 from orbitbench.core.model.errors import InputError, listed
 
 
-def matched(given: Sequence[str | os.PathLike[str]]) -> dict[str, list[Source]]:
+def matched(
+    given: Sequence[str | os.PathLike[str]], prepared: Callable[[Source], Source]
+) -> dict[str, list[Source]]:
     """The sources of each part, in the order given. The nameless part stands alone.
 
     Parts go together by their name, or else if they share an instance and their runs compare. A
@@ -20,7 +22,7 @@ def matched(given: Sequence[str | os.PathLike[str]]) -> dict[str, list[Source]]:
     groups: dict[str, dict[int, Source]] = {}
     for place, (text, stores) in sorted(enumerate(opened), key=lambda item: "" in item[1][1]):
         for name in sorted(stores, key=lambda name: name not in groups):
-            source = Source(f"{text}, part {name}" if name else text, stores[name])
+            source = prepared(Source(f"{text}, part {name}" if name else text, stores[name]))
             free = {k: list(group.values()) for k, group in groups.items() if place not in group}
             home = _home_of_part(name, source, free) if name else _home_of_whole(source, free)
             groups.setdefault(home or _free_name(name or _family(source), groups), {})[place] = (

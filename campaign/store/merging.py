@@ -14,7 +14,7 @@ from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.inputs.settings import MAX_ALGORITHMS, MAX_RUNS, Campaign, InstanceSettings
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.differences import Difference, Recipe, differences, inherited
-from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.manifest import PUBLISHED_PREFIX, Manifest
 from orbitbench.campaign.store.published import Published
 from orbitbench.campaign.store.writing import write_atomically
@@ -30,6 +30,10 @@ _FILE_BYTES = 16 * 2**20  # in memory
 class Source(NamedTuple):
     given: str  # as the user wrote it
     store: Store
+    contents: Contents | None = None  # in place of the store's
+
+    def read(self) -> Contents:
+        return self.contents or self.store.read()
 
     @property
     def recipe(self) -> Recipe:
@@ -102,6 +106,8 @@ def _refusal(a: Source, b: Source, change: Difference) -> InputError:
     if isinstance(change.new, Code):
         what = f"differs between {a.given} and {b.given}"
     remedy = ". Run one of them again under another label" * bool(change.label)
+    if change.key in ("budget.evaluations", "budget.generations"):
+        remedy = ". To compare them at the smaller budget, give that to --at-evaluations"
     return InputError(f"cannot merge: {change.key} {what}, so their runs do not compare{remedy}")
 
 
@@ -179,7 +185,7 @@ def _common_budget(sources: Sequence[Source]) -> Campaign:
 
 def gather(sources: Sequence[Source]) -> Gathered:
     read, notes, failures = (
-        [source.store.read() for source in sources],
+        [source.read() for source in sources],
         [],
         Counter[tuple[Any, ...]](),
     )

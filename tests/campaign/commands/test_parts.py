@@ -20,6 +20,8 @@ from orbitbench.campaign import (
     status,
     verify,
 )
+from orbitbench.campaign.analysis.overall import analyse_folder
+from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.store.lock import Lease
 from support import DATA, fingerprint, stored, stored_here, write_toml
 
@@ -257,3 +259,33 @@ def test_variants_with_one_seed_label_share_their_random_numbers(here):
         InputError, match=r"other\.seed_label is 'steady', but .* made with 'other'"
     ):
         stored_here(written(here, "crn", **keys), here / "my bowls")
+
+
+def test_a_longer_campaign_merges_with_a_shorter_one_as_it_stood_then(here):
+    keys = PARTS["my bowls"] | {"budget": {"population": 10, "evaluations": 30}}
+    stored_here(written(here, "brief", **keys, algorithms=["lshade"]), here / "brief")
+    with pytest.raises(InputError, match="give that to --at-evaluations"):
+        merge([here / "my bowls", here / "brief"], here / "cut")
+    scores = merge([here / "my bowls", here / "brief"], here / "cut", at_evaluations=30)
+    assert (scores.done, verify(here / "cut").passed) == (64, True)
+    cut = stored(here / "cut").query("algorithm == 'steady'")
+    short = stored(stored_here(written(here, "oracle", **keys), here / "oracle"))
+    assert cut["objective"].tolist() == short.query("algorithm == 'steady'")["objective"].tolist()
+    paced = scores.tables["summary"].set_index("algorithm")["paced"]
+    assert (paced["lshade"], paced["steady"]) == ("no", "unknown")
+    with pytest.raises(InputError, match="brief: --at-evaluations 50 is beyond the budget"):
+        merge([here / "my bowls", here / "brief"], here / "more", at_evaluations=50)
+
+
+def test_a_view_chooses_among_all_parts(once):
+    view = View(["Swarm"], "ga", ["orbits", "my bowls/n3"], 20, {"pso": "Swarm"})
+    overall, _ = analyse_folder(once[0] / "out", view)
+    cells = overall.tables["comparison"]
+    assert list(cells["instance"].unique()) == [
+        "orbits/example-300",
+        "orbits/example-250",
+        "my bowls/n3",
+    ]
+    assert (set(cells["algorithm"]), overall.control) == ({"Swarm", "ga"}, "ga")
+    assert cells["corrected_for"][0] == "3 tests against ga, among the 2 chosen of 3 algorithms"
+    assert overall.tables["summary"]["mean_evaluations"].max() <= 20
