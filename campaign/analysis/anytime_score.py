@@ -6,7 +6,7 @@ Traces are read only at the ECDF's grid, where a published one says as much as a
 import numpy as np
 import pandas as pd
 
-from orbitbench.campaign.analysis.anytime import even_counts
+from orbitbench.campaign.analysis.anytime import POINTS_A_DECADE, even_counts
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.targets import Targets, targets_of
 from orbitbench.core.model.case import Case
@@ -48,9 +48,10 @@ def fair_targets(results: Results, name: str, objectives: np.ndarray) -> np.ndar
 
 
 def anytime_targets(results: Results) -> Targets | None:
-    """On each instance, quantiles of all values that the runs of all algorithms had on the grid.
+    """On each instance, quantiles of the values that all runs had in the last decade of the budget.
 
-    So they lie where the runs are, whatever the budget and the scale of J.
+    So they lie where the algorithms differ, whatever the budget and the scale of J. Earlier values
+    would spend most targets on the starting population, which all have in common.
     """
     if not any(map(is_traced, results.cases.values())):
         return None
@@ -58,8 +59,8 @@ def anytime_targets(results: Results) -> Targets | None:
         return targets_of(results)
     objectives = {}
     for name, curves in best_so_far(results.whole).items():
-        ladder = np.full(len(_QUANTILES), -np.inf)
-        if len(seen := curves[np.isfinite(curves)]):
+        ladder, late = np.full(len(_QUANTILES), -np.inf), curves[:, -POINTS_A_DECADE - 1 :]
+        if len(seen := late[np.isfinite(late)]):
             ladder = np.quantile(seen, _QUANTILES, method="lower")
         objectives[name] = fair_targets(results, name, ladder)
     return Targets("quantile", _QUANTILES, objectives)
