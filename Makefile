@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-long lint clean
+.PHONY: run test test-long lint docs clean
 
 run: .venv/.has-package
 	$(BIN)/orbitbench run $(CAMPAIGN)
@@ -27,6 +27,12 @@ lint: .venv/.has-lint
 	for name in campaign core jobs; do ln -sfn ../../../$$name build/typing/orbitbench/$$name; done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A warning is an error, and so is a dead link. A build from nothing repeats them all.
+docs: .venv/.has-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky docs build/docs
+	@echo "Open build/docs/index.html."
 
 clean:
 	rm -rf .venv build *.egg-info

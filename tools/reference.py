@@ -31,7 +31,7 @@ class UndescribedError(Exception):
     pass
 
 
-def _described(text, what):
+def _required(text, what):
     if not text:
         raise UndescribedError(f"{what} is not described")
     return text
@@ -91,7 +91,7 @@ def _keys(model, prefix=""):
             yield from _keys(type(default), f"{key}.")
             continue
         shown = default not in (None, [], {}) and not isinstance(default, BaseModel)
-        meaning = _markdown(_described(text, f"the key {key} of {model.__name__}"))
+        meaning = _markdown(_required(text, f"the key {key} of {model.__name__}"))
         yield f"`{key}`", f"`{_toml(default)}`" if shown else "", meaning
 
 
@@ -122,7 +122,7 @@ def algorithms():
         least, most = min(algorithm.objectives), max(algorithm.objectives)
         return (
             f"`{name}`",
-            _markdown(_described(algorithm.summary, name)),
+            _markdown(_required(algorithm.summary, name)),
             f"{least} to {most}" if most > least else str(least),
             ", ".join(
                 f"`{key}`" if value is None else f"`{key}={_toml(value)}`"
@@ -146,7 +146,7 @@ def _command(command):
         else:
             value = each.metavar or ("N" if each.type.name.startswith("int") else "X")
             written = each.opts[0] + ("" if each.is_flag else f" {value}")
-        text = _described(each.help, f"{command.name} {written}")
+        text = _required(each.help, f"{command.name} {written}")
         text = re.sub(r"\[default: (.*)\]", r"Default: \1.", text)
         if each.default not in (None, ()) and not getattr(each, "is_flag", False):
             text += f" Default: {_toml(each.default)}."
@@ -162,7 +162,7 @@ def module(name):
     parts = [_markdown(inspect.getdoc(home))]
     for each in sorted(found, key=lambda each: inspect.isclass(found[each])):
         if callable(found[each]):
-            parts += [f"### `{each}`", *_callable(each, found[each])]
+            parts += [f"### `{each}`", *described(each, found[each])]
         else:
             parts.insert(1, f"`{each}` is {found[each]!r}.")
     return "\n\n".join(parts)
@@ -181,7 +181,7 @@ def _docstring(name, thing):
     """Its prose, and a row for each entry of `Args:` and `Attributes:`."""
     text = inspect.getdoc(thing) or ""
     text = "" if text.startswith(f"{name}(") else text  # what a dataclass makes up
-    parsed = docstring_parser.parse(_described(text, name), _GOOGLE)
+    parsed = docstring_parser.parse(_required(text, name), _GOOGLE)
     prose = [parsed.description.strip()]
     prose += [f"Returns: {parsed.returns.description}"] if parsed.returns else []
     prose += [f"Raises `{each.type_name}`: {each.description}" for each in parsed.raises]
@@ -197,12 +197,12 @@ def _rows(name, entries, required, may_have_more):
     if not may_have_more and (gone := listed - set(required)):
         raise UndescribedError(f"{name} describes {', '.join(sorted(gone))}, which it lacks")
     return [
-        (", ".join(f"`{each}`" for each in names[key]), _markdown(_described(text, key)))
+        (", ".join(f"`{each}`" for each in names[key]), _markdown(_required(text, key)))
         for key, text in entries.items()
     ]
 
 
-def _callable(name, thing):
+def described(name, thing):
     is_class, parameters = inspect.isclass(thing), _parameters(thing)
     prose, entries = _docstring(name, thing)
     entries |= _attributes(thing) if is_class else {}
@@ -218,7 +218,9 @@ def _callable(name, thing):
 def _call(name, parameters, width=88):
     inside = str(inspect.Signature(parameters))[1:-1]
     lines = re.findall(rf"(.{{1,{width}}}(?:,|$))(?: |$)", inside)
-    return f"{name}({inside})" if len(lines) < 2 else f"{name}(\n    " + "\n    ".join(lines) + "\n)"
+    return (
+        f"{name}({inside})" if len(lines) < 2 else f"{name}(\n    " + "\n    ".join(lines) + "\n)"
+    )
 
 
 def _members(owner, cls):

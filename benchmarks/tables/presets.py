@@ -55,14 +55,6 @@ def against_next(campaign: str, labels: list[str]) -> list[str]:
     return [two_digits(tests[frozenset(labels[k : k + 2])]) for k in range(len(labels) - 1)] + [""]
 
 
-def ranks(campaign: str) -> Rows:
-    table = scores(campaign, "summary").sort_values("mean_rank", kind="stable")
-    yield "", "mean rank", "p against the next"
-    tests = against_next(campaign, list(table["algorithm"]))
-    for row, test in zip(table.itertuples(), tests, strict=True):
-        yield f"`{row.algorithm}`", f"{row.mean_rank:.2f}", test
-
-
 def rendezvous(campaign: str) -> Rows:
     table = scores(campaign, "summary").sort_values("mean_rank", kind="stable")
     feasible = scores(campaign, "success").query("criterion == 'feasible'").set_index("algorithm")
@@ -212,6 +204,6 @@ def costs() -> Rows:
 
 
 TABLES = (
-    *(ranks, rendezvous, overheads, above_split, transfer, delivery, profiles, balance),
+    *(rendezvous, overheads, above_split, transfer, delivery, profiles, balance),
     *(single_revolutions, chains, gtop, median_gaps, solved, costs),
 )

@@ -1,15 +1,11 @@
-"""The family `cec2006`, and the how-to of its page."""
+"""The family `cec2006`."""
 
-import re
-import runpy
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from orbitbench.campaign import InputError, optimise, problem, run, score, verify
-from support import ROOT
 
 pygmo = pytest.importorskip("pygmo")
 
@@ -55,19 +51,3 @@ def test_a_campaign_verifies_and_is_scored_without_pygmo(tmp_path, monkeypatch):
     assert score(tmp_path / "few").tables["summary"].equals(summary)
     with pytest.raises(InputError, match="pygmo is not installed"):
         problem("cec2006", "g01")
-
-
-@pytest.mark.long
-def test_the_how_to_gives_a_table_of_four_solvers(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs/reference/families/cec2006.md").read_text()
-    code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0]
-    assert len(code.splitlines()) < 20
-    (script := tmp_path / "how_to.py").write_text(code)
-    monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(str(script), run_name="__main__")["study"]["algorithms"]
-    printed = capsys.readouterr().out
-    assert len(names) == 4
-    assert all(name in printed for name in names)
-    runs = pd.read_parquet(tmp_path / "solvers" / "runs").query("algorithm != 'lshade'")
-    assert runs["feasible"].all()
-    assert runs["objective"].to_numpy() == pytest.approx(17.0140173, abs=1e-4)

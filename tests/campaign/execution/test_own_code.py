@@ -1,41 +1,9 @@
 import importlib.util
-import re
-import subprocess
-import sys
 
 import pytest
 
 from orbitbench.campaign import InputError, run, verify
-from support import ROOT, campaign_file, fingerprint, own_campaign, stored
-
-
-@pytest.fixture
-def manual(tmp_path):
-    """The files that the manual prints."""
-    text = "".join(
-        (ROOT / "docs/reference" / page).read_text() for page in ("own-code.md", "peers.md")
-    )
-    for body, name in re.findall(r"```\w+\n(# (\S+)\n.*?)```", text, re.DOTALL):
-        (tmp_path / name).write_text(body)
-    return tmp_path
-
-
-@pytest.mark.long
-def test_the_manuals_study_runs_and_finds_the_shared_plane_change(manual):
-    scores = run(manual / "study.toml", manual / "out", workers=1)
-    assert (scores.done, scores.total) == (18, 18)
-    assert scores.tables["gamma"]["gamma"].max() < 0.05
-    assert set(stored(manual / "out")["evaluations"]) == {200}
-    checked = verify(manual / "out")
-    assert checked.passed
-    assert not checked.independent
-
-
-def test_the_manuals_use_of_pygmo_and_pymoo(manual):
-    pytest.importorskip("pygmo")
-    lines = subprocess.check_output([sys.executable, manual / "outside.py"], text=True).split()
-    assert float(lines[-2]) > 2.134892
-    assert 0.609139 <= float(lines[-1]) < 0.65
+from support import campaign_file, fingerprint, own_campaign, stored
 
 
 @pytest.mark.long

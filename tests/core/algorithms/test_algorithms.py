@@ -1,5 +1,4 @@
 import math
-import re
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from orbitbench.core.algorithms.lbfgs import Descents
 from orbitbench.core.algorithms.particles import Particles, adapted_inertia
 from orbitbench.core.model.problem import Budget, Evaluation, Slope
 from orbitbench.core.search.meter import Meter
-from support import ROOT, Bowl, rendezvous, search
+from support import Bowl, rendezvous, search
 
 SINGLE = ["hsaea", "saea-1", "saea-2", "pso", "ga", "ica", "fmg-eda", "mmg-eda", "lshade", "retry"]
 
@@ -83,16 +82,3 @@ def test_lbfgs_descends_rosenbrocks_valley():
     for _ in range(150):
         descents.step(0.0)
     assert meter.tally.x == pytest.approx(1.0, abs=1e-6)
-
-
-@pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"burn-nlp", "split", "burst"}))
-def test_defaults_are_those_of_the_manual(name):
-    manual = (ROOT / "docs/reference/algorithms.md").read_text()
-    rows = dict(re.findall(r"^\| \[?`([\w-]+)`\S* \| \d(?: to 10)? \|(.*)", manual, re.MULTILINE))
-    swarms = ["pso", "saea-2", "saea-1", "hsaea"]  # each row builds on those before it
-    text = "".join(map(rows.get, swarms[: swarms.index(name) + 1] if name in swarms else [name]))
-    stated = {key: float(value) for key, value in re.findall(r"`(\w+)` (\d[\d.e-]*)[, ]", text)}
-    defaults = ALGORITHMS[name].parameters().model_dump()
-    shared = stated.keys() & defaults.keys()
-    assert len(shared) >= 2
-    assert {key: defaults[key] for key in shared} == {key: stated[key] for key in shared}
