@@ -9,20 +9,22 @@ from orbitbench.core.algorithms.feasibility import Scorer
 from orbitbench.core.algorithms.integers import as_evaluated
 from orbitbench.core.fast.functions import clip, decay
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
-from orbitbench.core.fast.lanes import VECTOR
-from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of
+from orbitbench.core.fast.lanes import VECTOR, side_by_side
+from orbitbench.core.fast.prefetch import CACHED, prefetch
+from orbitbench.core.fast.random import Bits, draw_bits, draw_key, halves
 from orbitbench.core.model.problem import by_variable
 from orbitbench.core.search.meter import Meter
 
 _LEAST_INERTIA = 0.1
 _INERTIA_NUDGE = 0.005  # ρ
 _BLOCK = 256  # particles
+_STRETCH = 64  # particles whose random numbers are drawn between two requests for memory
 
 # Rows of `Particles.status`. MOVED is 1 where the position is a personal best that is not yet
 # copied: the next update copies it in passing. TREND is ±1 after two successes or two failures.
 # AT_REST is 1 where all of a particle's inertias are known to be at their least.
 BEST_COST, MOVED, LAST_OUTCOME, TREND, AT_REST = range(5)
-_WEIGHT, _TREND, _REACH = range(3)  # rows of the lively particles' values
+_WEIGHT, _TREND, _REACH, _UNREST = range(4)  # rows of the lively particles' values
 
 
 class Particles:
@@ -130,11 +132,23 @@ def _take(position: Array, status: Array, chosen: Indices, points: Array, costs:
 
 @inline
 def _attraction(
-    x: float, own: float, leader: float, c1: float, c2: float, counter: np.uint64
+    x: float, own: float, leader: float, c1: float, c2: float, bits: np.uint64
 ) -> float:
     """The two random pulls of eq. 11."""
-    first, second = pair_of(counter)
+    first, second = halves(bits)
     return c1 * first * (own - x) + c2 * second * (leader - x)
+
+
+@inline
+def _prepare(row: int, bits: Bits, key: int, position: Array, velocity: Array, best: Array) -> None:
+    """Draw a row's random numbers, which needs no memory, and have the row fetched meanwhile."""
+    count = position.shape[1]
+    for first in range(0, count, _STRETCH):
+        if position.size > CACHED:
+            prefetch(position, row, first, first + _STRETCH)
+            prefetch(velocity, row, first, first + _STRETCH)
+            prefetch(best, row, first, first + _STRETCH)
+        draw_bits(bits[first : first + _STRETCH], key, row * count + first)
 
 
 @kernel
@@ -152,15 +166,16 @@ def _drift(
 ) -> None:
     use_wide_vectors()
     moved, count = np.flatnonzero(status[MOVED]), position.shape[1]
+    bits = np.empty(count + -count % VECTOR, np.uint64)
     for row in range(len(position)):
+        _prepare(row, bits, key, position, velocity, best)
         x, v, own = position[row], velocity[row], best[row]
         lower, upper, goal = bounds[0, row], bounds[1, row], leader[row]
         _remember(own, x, moved)
-        counter = counter_at(key, row * count)
         for k in range(count):
-            step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, counter)
+            step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, bits[k])
             v[k], x[k] = step, clip(x[k] + step, lower, upper)
-            counter += STEP
+            side_by_side(VECTOR)
 
 
 @inline
@@ -170,9 +185,14 @@ def _remember(own: Array, x: Array, moved: Indices) -> None:
 
 
 @inline
-def adapted_inertia(weight: float, first_weight: float, trend: float, reach: float) -> float:
-    """Eq. 13. `reach` is the distance from the personal best, in kernel widths σ."""
-    closeness = decay(0.5 * reach * reach)
+def closeness(reach: float) -> float:
+    """The kernel of eq. 13. `reach` is the distance from the personal best, in widths σ."""
+    return decay(0.5 * reach * reach)
+
+
+@inline
+def adapted_inertia(weight: float, first_weight: float, trend: float, closeness: float) -> float:
+    """Eq. 13."""
     raised = min(1.0, weight + (1.0 - first_weight) * closeness + _INERTIA_NUDGE)
     lowered = max(_LEAST_INERTIA, weight - first_weight * (1.0 - closeness) - _INERTIA_NUDGE)
     return raised if trend > 0.0 else (lowered if trend < 0.0 else weight)
@@ -200,51 +220,50 @@ def _steer(
     moved, count = np.flatnonzero(status[MOVED]), position.shape[1]
     lively = np.flatnonzero((status[TREND] > 0.0) | (status[AT_REST] == 0.0))
     few = 3 * len(lively) < count
-    trend, unrest = status[TREND], np.zeros(len(lively) if few else count)
-    packed, resting = (
-        np.zeros((3, len(lively) + -len(lively) % VECTOR)),
-        np.full(count, _LEAST_INERTIA),
-    )
-    packed[_TREND, : len(lively)] = trend[lively]
+    width = len(lively) + -len(lively) % VECTOR if few else count
+    packed, resting = np.zeros((4, width)), np.full(count, _LEAST_INERTIA)
+    trend, reach, unrest = packed[_TREND], packed[_REACH], packed[_UNREST]
+    for m in range(len(lively) if few else count):
+        trend[m] = status[TREND, lively[m] if few else m]
+    bits = np.empty(count + -count % VECTOR, np.uint64)
     for row in range(len(position)):
         x, v, own, w = position[row], velocity[row], best[row], weights[row]
         lower, upper = bounds[0, row], bounds[1, row]
-        fastest, pulls = (
-            clamp * (upper - lower),
-            (leader[row], c1, c2, counter_at(key, row * count)),
-        )
+        fastest = clamp * (upper - lower)
         over_width = 1.0 / fastest if fastest > 0.0 else 0.0
+        adapted = packed[_WEIGHT] if few else w
         if few:
-            _adapt_some(lively, x, own, w, first_weight, over_width, packed)
             for m in range(len(lively)):
-                resting[np.uint64(lively[m])] = packed[_WEIGHT, m]
-                unrest[m] += abs(packed[_WEIGHT, m] - _LEAST_INERTIA)
-            _remember(own, x, moved)
-            _fly(x, v, own, resting, pulls, lower, upper, fastest)
+                adapted[m] = w[np.uint64(lively[m])]
+        _prepare(row, bits, key, position, velocity, best)
+        if few:
+            for m in range(len(lively)):
+                k = np.uint64(lively[m])
+                reach[m] = (x[k] - own[k]) * over_width
         else:
-            for k in range(count):
-                w[k] = adapted_inertia(w[k], first_weight, trend[k], (x[k] - own[k]) * over_width)
-            for k in range(count):
-                unrest[k] += abs(w[k] - _LEAST_INERTIA)
-            _remember(own, x, moved)
-            _fly(x, v, own, w, pulls, lower, upper, fastest)
-    for m in range(len(unrest)):
+            for m in range(count):
+                reach[m] = (x[m] - own[m]) * over_width
+        _adapt(adapted, first_weight, trend, reach, unrest)
+        if few:
+            for m in range(len(lively)):
+                k = np.uint64(lively[m])
+                w[k] = resting[k] = adapted[m]
+        _remember(own, x, moved)
+        _fly(x, v, own, resting if few else w, (leader[row], c1, c2, bits), lower, upper, fastest)
+    for m in range(len(lively) if few else count):
         status[AT_REST, lively[m] if few else m] = unrest[m] == 0.0
 
 
 @inline
-def _adapt_some(
-    chosen: Indices, x: Array, own: Array, w: Array, first: float, over_width: float, packed: Array
-) -> None:
-    """Side by side in `packed`, so that the costly part vectorises."""
-    for m in range(len(chosen)):
-        k = np.uint64(chosen[m])
-        packed[_WEIGHT, m], packed[_REACH, m] = w[k], (x[k] - own[k]) * over_width
-    for m in range(packed.shape[1]):
-        weight, trend, reach = packed[_WEIGHT, m], packed[_TREND, m], packed[_REACH, m]
-        packed[_WEIGHT, m] = adapted_inertia(weight, first, trend, reach)
-    for m in range(len(chosen)):
-        w[np.uint64(chosen[m])] = packed[_WEIGHT, m]
+def _adapt(weights: Array, first_weight: float, trend: Array, reach: Array, unrest: Array) -> None:
+    """Overwrites `reach`. `unrest` sums how far the new weights are from the least."""
+    for m in range(len(weights)):
+        reach[m] = closeness(reach[m])
+        side_by_side(VECTOR)
+    for m in range(len(weights)):
+        weights[m] = weight = adapted_inertia(weights[m], first_weight, trend[m], reach[m])
+        unrest[m] += abs(weight - _LEAST_INERTIA)
+        side_by_side(VECTOR)
 
 
 @inline
@@ -253,20 +272,20 @@ def _fly(
     v: Array,
     own: Array,
     weights: Array,
-    pulls: tuple[float, float, float, np.uint64],
+    pulls: tuple[float, float, float, Bits],
     lower: float,
     upper: float,
     fastest: float,
 ) -> None:
     """One variable of every particle."""
-    goal, c1, c2, counter = pulls
+    goal, c1, c2, bits = pulls
     for k in range(len(x)):
         here = x[k]
-        step = weights[k] * v[k] + _attraction(here, own[k], goal, c1, c2, counter)
-        step = clip(step, -fastest, fastest)
-        there = clip(here + step, lower, upper)
+        step = weights[k] * v[k] + _attraction(here, own[k], goal, c1, c2, bits[k])
+        step = min(max(0.0 - fastest, step), fastest)  # in this order, NaN becomes a number
+        there = min(max(here + step, lower), upper)
         x[k], v[k] = there, step if there == here + step else -step  # the mirror effect
-        counter += STEP
+        side_by_side(VECTOR)
 
 
 @kernel

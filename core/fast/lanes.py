@@ -7,6 +7,7 @@ then see that a short loop over lanes is free of aliasing, and turns it into vec
 from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -14,6 +15,7 @@ from orbitbench.core.fast.jit import widen
 
 LANES = 64
 VECTOR = 8  # lanes in the widest instruction; a scalar remainder is far slower
+SINGLE_VECTOR = 2 * VECTOR  # in single precision
 
 Value = TypeVar("Value")
 
@@ -91,3 +93,36 @@ def put(typing_context: Any, block: Any, rows: Any, lane: Any, value: Any) -> An
         return context.get_dummy_value()
 
     return types.none(block, rows, types.intp, rows[1]), emit
+
+
+@intrinsic(prefer_literal=True)
+def side_by_side(typing_context: Any, lanes: Any) -> Any:
+    """As the last statement of a loop: take so many lanes at once, in several registers if need be.
+
+    LLVM gives a long formula one register's worth, and each instruction then waits for the one
+    before. Several independent chains fill those waits. Lanes that are left over go one by one.
+    """
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        module, count = builder.module, ir.IntType(32)
+        hints = [
+            module.add_metadata(["llvm.loop.vectorize.width", count(lanes.literal_value)]),
+            module.add_metadata(["llvm.loop.interleave.count", count(1)]),
+            module.add_metadata(["llvm.loop.unroll.disable"]),
+        ]
+        loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+        loop.operands = loop, *hints  # a loop's description begins with itself
+
+        def jump_back(target: Any) -> Any:
+            del builder.branch
+            jump = builder.branch(target)
+            jump.set_metadata("llvm.loop", loop)
+            return jump
+
+        builder.branch = jump_back  # LLVM looks for hints on that jump, which numba has yet to emit
+        widen(builder)
+        return context.get_dummy_value()
+
+    return types.none(lanes), emit

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 from orbitbench.core.fast.jit import Array, inline
 
 LINE = 8  # numbers in a cache line
+CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
 _READ, _TO_SECOND_LEVEL, _DATA = 0, 2, 1
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from orbitbench.core.fast.functions import atan2, forward_angle, sincos
 from orbitbench.core.fast.jit import Array, inline, kernel
-from orbitbench.core.fast.lanes import LANES, Layout, get, put
+from orbitbench.core.fast.lanes import LANES, SINGLE_VECTOR, VECTOR, Layout, get, put, side_by_side
 from orbitbench.core.fast.vectors import ZERO, cross, dot, norm, scale
 from orbitbench.core.orbits.constants import MU_EARTH
 from orbitbench.core.orbits.elements import Frame, frame_of, orient, point_on, pole
@@ -65,30 +65,35 @@ def fly_stage(x: Array, first: int, width: int, stage: int, ends: Array, block: 
 
     From the second stage on, `block` must still hold the stage before.
     """
-    if solve_quickly(x, first, width, stage, ends, block):
+    if solve_quickly(x, first, width, stage, ends, block, block):
         for lane in range(width):
             settle_doubt(block, lane, x, first + lane, stage, ends)
-    measure_impulses(block, width)
+    measure_impulses(block, block, width)
 
 
 @kernel
-def solve_quickly(x: Array, first: int, width: int, stage: int, ends: Array, block: Array) -> int:
-    """Returns how many lanes are in doubt. Reads this stage's rows of `x`, and the θ₂ before."""
+def solve_quickly(
+    x: Array, first: int, width: int, stage: int, ends: Array, carried: Array, block: Array
+) -> int:
+    """Returns how many lanes are in doubt. Reads this stage's rows of `x`, and the θ₂ before.
+
+    `carried` stands in for the start of `block`, so that many groups of lanes can share the rest.
+    """
     at, last = STRIDE * stage, first + width
     if stage == 0:
-        _use_fixed_orbit(block, width, frame_of(MU_EARTH, orbit_after(-1, x[:, first], ends)))
-    _depart(block, x[at + LEAVE, first:last])
+        _use_fixed_orbit(carried, width, frame_of(MU_EARTH, orbit_after(-1, x[:, first], ends)))
+    _depart(carried, block, x[at + LEAVE, first:last])
     if stage == 0:
         for lane in range(width):
             put(block, COAST, lane, 0.0)
     else:
-        _coast(block, x[at - STRIDE + REACH, first:last], x[at + LEAVE, first:last])
+        _coast(carried, block, x[at - STRIDE + REACH, first:last], x[at + LEAVE, first:last])
 
     if stage == stage_count(len(x)) - 1:
-        _use_fixed_orbit(block, width, frame_of(MU_EARTH, orbit_after(stage, x[:, first], ends)))
+        _use_fixed_orbit(carried, width, frame_of(MU_EARTH, orbit_after(stage, x[:, first], ends)))
     else:
-        _use_free_orbit(block, x, at, first, last)
-    _arrive(block, x[at + REACH, first:last])
+        _use_free_orbit(carried, x, at, first, last)
+    _arrive(carried, block, x[at + REACH, first:last])
 
     _measure_triangles(block, x[at + FLIGHT, first:last])
     singles = block[_SINGLES:].view(np.float32)
@@ -97,56 +102,60 @@ def solve_quickly(x: Array, first: int, width: int, stage: int, ends: Array, blo
 
 
 @inline
-def _use_fixed_orbit(block: Array, width: int, frame: Frame) -> None:
+def _use_fixed_orbit(carried: Array, width: int, frame: Frame) -> None:
     for lane in range(width):
-        put(block, ORBIT, lane, frame)
+        put(carried, ORBIT, lane, frame)
 
 
 @inline
-def _use_free_orbit(block: Array, x: Array, at: int, first: int, last: int) -> None:
+def _use_free_orbit(carried: Array, x: Array, at: int, first: int, last: int) -> None:
     a, e = x[at + AXIS, first:last], x[at + ECCENTRICITY, first:last]
     i, raan = x[at + INCLINATION, first:last], x[at + NODE, first:last]
     argp = x[at + PERIAPSIS, first:last]
     for lane in range(len(a)):
         p = a[lane] * (1.0 - e[lane] * e[lane])
         angles = sincos(i[lane]), sincos(raan[lane]), sincos(argp[lane])
-        put(block, ORBIT, lane, orient(MU_EARTH, p, e[lane], angles[0], angles[1], angles[2]))
+        put(carried, ORBIT, lane, orient(MU_EARTH, p, e[lane], angles[0], angles[1], angles[2]))
+        side_by_side(VECTOR)
 
 
 @inline
-def _depart(block: Array, anomalies: Array) -> None:
+def _depart(carried: Array, block: Array, anomalies: Array) -> None:
     for lane in range(len(anomalies)):
         anomaly = sincos(anomalies[lane])
         put(block, LEAVE_ANOMALY, lane, anomaly)
-        put(block, DEPARTURE, lane, point_on(get(block, ORBIT, lane), anomaly))
+        put(block, DEPARTURE, lane, point_on(get(carried, ORBIT, lane), anomaly))
+        side_by_side(VECTOR)
 
 
 @inline
-def _arrive(block: Array, anomalies: Array) -> None:
+def _arrive(carried: Array, block: Array, anomalies: Array) -> None:
     for lane in range(len(anomalies)):
         anomaly = sincos(anomalies[lane])
-        put(block, REACH_ANOMALY, lane, anomaly)
-        put(block, ARRIVAL, lane, point_on(get(block, ORBIT, lane), anomaly))
+        put(carried, REACH_ANOMALY, lane, anomaly)
+        put(block, ARRIVAL, lane, point_on(get(carried, ORBIT, lane), anomaly))
+        side_by_side(VECTOR)
 
 
 @inline
-def _coast(block: Array, reached: Array, left: Array) -> None:
+def _coast(carried: Array, block: Array, reached: Array, left: Array) -> None:
     """Kepler's equation between two true anomalies, with a single arctangent.
 
     θ − E is twice the angle of 1 + √(1 − e²) + e exp(iθ), so its change is that of a product.
     """
     for lane in range(len(left)):
-        orbit = get(block, ORBIT, lane)
-        sine1, cosine1 = get(block, REACH_ANOMALY, lane)
+        orbit = get(carried, ORBIT, lane)
+        sine1, cosine1 = get(carried, REACH_ANOMALY, lane)
         sine2, cosine2 = get(block, LEAVE_ANOMALY, lane)
         root = math.sqrt(1.0 - orbit.e * orbit.e)
         real1, imag1 = 1.0 + root + orbit.e * cosine1, orbit.e * sine1
         real2, imag2 = 1.0 + root + orbit.e * cosine2, orbit.e * sine2
         lag = 2.0 * atan2(imag2 * real1 - imag1 * real2, real1 * real2 + imag1 * imag2)
         eccentric = forward_angle(left[lane] - reached[lane]) - lag
-        start, end = get(block, REACH_RADIUS, lane), get(block, DEPARTURE, lane).radius
+        start, end = get(carried, REACH_RADIUS, lane), get(block, DEPARTURE, lane).radius
         swept = orbit.p * eccentric - root * (imag2 * end - imag1 * start)
         put(block, COAST, lane, max(swept, 0.0) / (orbit.speed * root**3))
+        side_by_side(VECTOR)
 
 
 @inline
@@ -161,6 +170,7 @@ def _measure_triangles(block: Array, seconds: Array) -> None:
         put(block, TRIANGLE, lane, triangle)
         put(block, SCALED_TIME, lane, seconds[lane] * time_unit_inverse(MU_EARTH, triangle))
         put(block, DOUBTFUL, lane, 1.0 if sine < _NEARLY_COLLINEAR else 0.0)
+        side_by_side(VECTOR)
 
 
 @inline
@@ -170,8 +180,10 @@ def _approach_roots(block: Array, singles: Any, width: int) -> None:
         triangle = get(block, TRIANGLE, lane)
         singles[_TIME + lane] = get(block, SCALED_TIME, lane)
         singles[_LAMBDA + lane], singles[_NARROWNESS + lane] = triangle.lam, triangle.narrowness
+    width += -width % SINGLE_VECTOR  # what the spare lanes come to is never read
     for lane in range(width):
         singles[_ROUGH_ROOT + lane] = single_guess(singles[_TIME + lane], _shape(singles, lane))
+        side_by_side(SINGLE_VECTOR)
     _step_roughly(singles, width, 1)
     _step_roughly(singles, width, 2)
 
@@ -181,6 +193,7 @@ def _step_roughly(singles: Any, width: int, halvings: int) -> None:
     for lane in range(width):
         x, time = singles[_ROUGH_ROOT + lane], singles[_TIME + lane]
         singles[_ROUGH_ROOT + lane] = single_step(x, time, _shape(singles, lane), halvings)[0]
+        side_by_side(SINGLE_VECTOR)
 
 
 @inline
@@ -201,6 +214,7 @@ def _finish_roots(block: Array, singles: Any, width: int) -> int:
         put(block, ROOT, lane, x)
         put(block, DOUBTFUL, lane, 0.0 if sound else 1.0)
         doubtful += 0 if sound else 1
+        side_by_side(VECTOR)
     return doubtful
 
 
@@ -223,13 +237,14 @@ def _redo_carefully(block: Array, lane: int, x: Array, stage: int, ends: Array) 
 
 
 @kernel
-def measure_impulses(block: Array, width: int) -> None:
+def measure_impulses(carried: Array, block: Array, width: int) -> None:
     for lane in range(width):
         speeds = speeds_of(MU_EARTH, get(block, ROOT, lane), get(block, TRIANGLE, lane))
         start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)
         normal = get(block, NORMAL, lane)
         leaving = velocity_gap(start, normal, speeds.start_radial, speeds.start_along)
         reaching = velocity_gap(end, normal, speeds.end_radial, speeds.end_along)
-        put(block, REACH_RADIUS, lane, end.radius)
+        put(carried, REACH_RADIUS, lane, end.radius)
         put(block, SPEEDS, lane, speeds)
         put(block, IMPULSES, lane, (norm(leaving), norm(reaching)))
+        side_by_side(VECTOR)

@@ -4,7 +4,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.lanes import LANES, VECTOR, get
-from orbitbench.core.fast.prefetch import prefetch
+from orbitbench.core.fast.prefetch import CACHED, prefetch
 from orbitbench.core.problems.rendezvous import rules
 from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, SLACK
 from orbitbench.core.problems.rendezvous.flight import BLOCK_SIZE, COAST, IMPULSES, fly_stage
@@ -14,7 +14,6 @@ from orbitbench.core.problems.rendezvous.stage import FLIGHT, STRIDE, stage_coun
 # which is followed only where there is a keep-out radius.
 FUEL, TIME, EXCESS, BREACH, COST, LOWEST = range(6)
 TOTALS = 6
-CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
 
 Rules = tuple[float, float, float]  # the impulse limit, the gap and the keep-out radius
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array, Indices, inline, kernel, use_wide_vectors
 from orbitbench.core.fast.lanes import LANES, VECTOR
-from orbitbench.core.fast.prefetch import prefetch
+from orbitbench.core.fast.prefetch import CACHED, prefetch
 from orbitbench.core.problems.rendezvous.flight import (
     BLOCK_SIZE,
     CARRIED_SIZE,
@@ -19,7 +19,6 @@ from orbitbench.core.problems.rendezvous.flight import (
 )
 from orbitbench.core.problems.rendezvous.objective import (
     BREACH,
-    CACHED,
     COST,
     TOTALS,
     add_impulses,
@@ -79,12 +78,10 @@ def _fly(
     if not in_place:
         _gather(gathered, x, stage, members[first : first + width])
     source, column = (x, members[first]) if in_place else (gathered, 0)
-    _copy(block, carried[first // LANES])
-    if solve_quickly(source, column, width, stage, ends, block):
+    if solve_quickly(source, column, width, stage, ends, carried[first // LANES], block):
         for lane in range(width):
             settle_doubt(block, lane, x, members[first + lane], stage, ends)
-    measure_impulses(block, width)
-    _copy(carried[first // LANES], block)
+    measure_impulses(carried[first // LANES], block, width)
     seconds = source[STRIDE * stage + FLIGHT, column : column + width]
     add_impulses(sums, first, seconds, block, limit)
 
@@ -103,12 +100,6 @@ def _gather(gathered: Array, x: Array, stage: int, members: Indices) -> None:
         own, values = gathered[row], x[row]
         for lane in range(len(members)):
             own[lane] = values[np.uint64(members[lane])]
-
-
-@inline
-def _copy(target: Array, source: Array) -> None:
-    for k in range(CARRIED_SIZE):
-        target[k] = source[k]
 
 
 @inline
