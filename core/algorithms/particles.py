@@ -140,15 +140,17 @@ def _attraction(
 
 
 @inline
-def _prepare(row: int, bits: Bits, key: int, position: Array, velocity: Array, best: Array) -> None:
-    """Draw a row's random numbers, which needs no memory, and have the row fetched meanwhile."""
-    count = position.shape[1]
-    for first in range(0, count, _STRETCH):
-        if position.size > CACHED:
-            prefetch(position, row, first, first + _STRETCH)
-            prefetch(velocity, row, first, first + _STRETCH)
-            prefetch(best, row, first, first + _STRETCH)
-        draw_bits(bits[first : first + _STRETCH], key, row * count + first)
+def _prepare(
+    row: int, first: int, bits: Bits, key: int, position: Array, velocity: Array, best: Array
+) -> None:
+    """Draw the random numbers of a stretch of a row. That of the next row is fetched meanwhile."""
+    last = first + _STRETCH
+    if position.size > CACHED:
+        prefetch(position, row + 1, first, last)
+        prefetch(velocity, row + 1, first, last)
+    draw_bits(bits, key, row * position.shape[1] + first)
+    if position.size > CACHED:
+        prefetch(best, row + 1, first, last)
 
 
 @kernel
@@ -166,16 +168,21 @@ def _drift(
 ) -> None:
     use_wide_vectors()
     moved, count = np.flatnonzero(status[MOVED]), position.shape[1]
-    bits = np.empty(count + -count % VECTOR, np.uint64)
+    bits = np.empty(_STRETCH, np.uint64)
     for row in range(len(position)):
-        _prepare(row, bits, key, position, velocity, best)
-        x, v, own = position[row], velocity[row], best[row]
         lower, upper, goal = bounds[0, row], bounds[1, row], leader[row]
-        _remember(own, x, moved)
-        for k in range(count):
-            step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, bits[k])
-            v[k], x[k] = step, clip(x[k] + step, lower, upper)
-            side_by_side(VECTOR)
+        _remember(best[row], position[row], moved)
+        for first in range(0, count, _STRETCH):
+            _prepare(row, first, bits, key, position, velocity, best)
+            x, v, own = (
+                position[row, first : first + _STRETCH],
+                velocity[row, first:],
+                best[row, first:],
+            )
+            for k in range(len(x)):
+                step = inertia * v[k] + _attraction(x[k], own[k], goal, c1, c2, bits[k])
+                v[k], x[k] = step, clip(x[k] + step, lower, upper)
+                side_by_side(VECTOR)
 
 
 @inline
@@ -219,27 +226,23 @@ def _steer(
     use_wide_vectors()
     moved, count = np.flatnonzero(status[MOVED]), position.shape[1]
     lively = np.flatnonzero((status[TREND] > 0.0) | (status[AT_REST] == 0.0))
-    few = 3 * len(lively) < count
+    few, share = 3 * len(lively) < count, len(lively) * _STRETCH // count + 1
     width = len(lively) + -len(lively) % VECTOR if few else count
     packed, resting = np.zeros((4, width)), np.full(count, _LEAST_INERTIA)
     trend, reach, unrest = packed[_TREND], packed[_REACH], packed[_UNREST]
     for m in range(len(lively) if few else count):
         trend[m] = status[TREND, lively[m] if few else m]
-    bits = np.empty(count + -count % VECTOR, np.uint64)
+    bits = np.empty(_STRETCH, np.uint64)
     for row in range(len(position)):
-        x, v, own, w = position[row], velocity[row], best[row], weights[row]
+        x, own, w = position[row], best[row], weights[row]
         lower, upper = bounds[0, row], bounds[1, row]
         fastest = clamp * (upper - lower)
         over_width = 1.0 / fastest if fastest > 0.0 else 0.0
         adapted = packed[_WEIGHT] if few else w
         if few:
             for m in range(len(lively)):
-                adapted[m] = w[np.uint64(lively[m])]
-        _prepare(row, bits, key, position, velocity, best)
-        if few:
-            for m in range(len(lively)):
                 k = np.uint64(lively[m])
-                reach[m] = (x[k] - own[k]) * over_width
+                adapted[m], reach[m] = w[k], (x[k] - own[k]) * over_width
         else:
             for m in range(count):
                 reach[m] = (x[m] - own[m]) * over_width
@@ -249,7 +252,16 @@ def _steer(
                 k = np.uint64(lively[m])
                 w[k] = resting[k] = adapted[m]
         _remember(own, x, moved)
-        _fly(x, v, own, resting if few else w, (leader[row], c1, c2, bits), lower, upper, fastest)
+        inertias, pulls = resting if few else w, (leader[row], c1, c2, bits)
+        for first in range(0, count, _STRETCH):
+            _prepare(row, first, bits, key, position, velocity, best)
+            stretch = x[first : first + _STRETCH], velocity[row, first:], own[first:]
+            _fly(stretch[0], stretch[1], stretch[2], inertias[first:], pulls, lower, upper, fastest)
+            if few:  # the same number each time, which the processor can foresee
+                for k in lively[first // _STRETCH * share :][:share]:
+                    prefetch(weights, row + 1, k, k + 1)
+            else:
+                prefetch(weights, row + 1, first, first + _STRETCH)
     for m in range(len(lively) if few else count):
         status[AT_REST, lively[m] if few else m] = unrest[m] == 0.0
 

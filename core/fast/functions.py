@@ -15,7 +15,7 @@ from orbitbench.core.fast.jit import inline
 # Taylor coefficients, highest power first; each series is cut where its terms fall below 1e-16.
 SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
-_ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(18, -1, -1))
+ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(18, -1, -1))
 _DECAY = tuple((-1) ** k / math.factorial(k) for k in range(11, -1, -1))
 
 # π in two parts. The first has 25 bits, so that its product with a count of half turns is exact.
@@ -85,7 +85,7 @@ def atan2(y: float, x: float) -> float:
     small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
     steep = small > _TAN_EIGHTH_TURN * large
     ratio = (small - large if steep else small) / max(small + large if steep else large, 1e-300)
-    angle = ratio * polynomial(_ARCTANGENT, ratio * ratio) + (0.25 * math.pi if steep else 0.0)
+    angle = ratio * polynomial(ARCTANGENT, ratio * ratio) + (0.25 * math.pi if steep else 0.0)
     angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
     angle = math.pi - angle if x < 0.0 else angle
     return -angle if y < 0.0 else angle

@@ -101,12 +101,12 @@ def _step_from(
 
 
 @inline
-def _guess(time: float, shape: Shape) -> float:
+def guess(time: float, shape: Shape) -> float:
     least_energy_time = quick_flight_time(0.0, math.sqrt(shape.narrowness), shape.lam, 1)
     return first_guess(time, least_energy_time, shape.lam)
 
 
-single_guess: Any = in_single_precision(_guess)
+single_guess: Any = in_single_precision(guess)
 single_step: Any = in_single_precision(householder_step)
 
 

@@ -82,20 +82,20 @@ def solve_quickly(
     at, last = STRIDE * stage, first + width
     if stage == 0:
         _use_fixed_orbit(carried, width, frame_of(MU_EARTH, orbit_after(-1, x[:, first], ends)))
-    _depart(carried, block, x[at + LEAVE, first:last])
+    depart(carried, block, x[at + LEAVE, first:last])
     if stage == 0:
         for lane in range(width):
             put(block, COAST, lane, 0.0)
     else:
-        _coast(carried, block, x[at - STRIDE + REACH, first:last], x[at + LEAVE, first:last])
+        coast(carried, block, x[at - STRIDE + REACH, first:last], x[at + LEAVE, first:last])
 
     if stage == stage_count(len(x)) - 1:
         _use_fixed_orbit(carried, width, frame_of(MU_EARTH, orbit_after(stage, x[:, first], ends)))
     else:
-        _use_free_orbit(carried, x, at, first, last)
-    _arrive(carried, block, x[at + REACH, first:last])
+        use_free_orbit(carried, x, at, first, last)
+    arrive(carried, block, x[at + REACH, first:last])
 
-    _measure_triangles(block, x[at + FLIGHT, first:last])
+    measure_triangles(block, x[at + FLIGHT, first:last])
     singles = block[_SINGLES:].view(np.float32)
     _approach_roots(block, singles, width)
     return _finish_roots(block, singles, width)
@@ -108,7 +108,7 @@ def _use_fixed_orbit(carried: Array, width: int, frame: Frame) -> None:
 
 
 @inline
-def _use_free_orbit(carried: Array, x: Array, at: int, first: int, last: int) -> None:
+def use_free_orbit(carried: Array, x: Array, at: int, first: int, last: int) -> None:
     a, e = x[at + AXIS, first:last], x[at + ECCENTRICITY, first:last]
     i, raan = x[at + INCLINATION, first:last], x[at + NODE, first:last]
     argp = x[at + PERIAPSIS, first:last]
@@ -120,7 +120,7 @@ def _use_free_orbit(carried: Array, x: Array, at: int, first: int, last: int) ->
 
 
 @inline
-def _depart(carried: Array, block: Array, anomalies: Array) -> None:
+def depart(carried: Array, block: Array, anomalies: Array) -> None:
     for lane in range(len(anomalies)):
         anomaly = sincos(anomalies[lane])
         put(block, LEAVE_ANOMALY, lane, anomaly)
@@ -129,7 +129,7 @@ def _depart(carried: Array, block: Array, anomalies: Array) -> None:
 
 
 @inline
-def _arrive(carried: Array, block: Array, anomalies: Array) -> None:
+def arrive(carried: Array, block: Array, anomalies: Array) -> None:
     for lane in range(len(anomalies)):
         anomaly = sincos(anomalies[lane])
         put(carried, REACH_ANOMALY, lane, anomaly)
@@ -138,7 +138,7 @@ def _arrive(carried: Array, block: Array, anomalies: Array) -> None:
 
 
 @inline
-def _coast(carried: Array, block: Array, reached: Array, left: Array) -> None:
+def coast(carried: Array, block: Array, reached: Array, left: Array) -> None:
     """Kepler's equation between two true anomalies, with a single arctangent.
 
     θ − E is twice the angle of 1 + √(1 − e²) + e exp(iθ), so its change is that of a product.
@@ -159,7 +159,7 @@ def _coast(carried: Array, block: Array, reached: Array, left: Array) -> None:
 
 
 @inline
-def _measure_triangles(block: Array, seconds: Array) -> None:
+def measure_triangles(block: Array, seconds: Array) -> None:
     for lane in range(len(seconds)):
         start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)
         plane = cross(start.radial, end.radial)
@@ -238,6 +238,11 @@ def _redo_carefully(block: Array, lane: int, x: Array, stage: int, ends: Array) 
 
 @kernel
 def measure_impulses(carried: Array, block: Array, width: int) -> None:
+    impulses(carried, block, width)
+
+
+@inline
+def impulses(carried: Array, block: Array, width: int) -> None:
     for lane in range(width):
         speeds = speeds_of(MU_EARTH, get(block, ROOT, lane), get(block, TRIANGLE, lane))
         start, end = get(block, DEPARTURE, lane), get(block, ARRIVAL, lane)

@@ -93,7 +93,7 @@ def differentiate(
                 _pull_loads(tape[stage], work, by_size[2 * stage :], last - first, delta)
             _pull_arcs(tape[stage], work, last - first)
             _write_stage(tape, work, x, gradient, stage, first, last, xi)
-    weigh(totals, zeta, xi)
+    weigh(totals, zeta, xi, x.shape[1])
     for k in range(count):
         smoothed[k] += xi * totals[TIME, k]
     return totals, smoothed, gradient

@@ -32,7 +32,7 @@ def evaluate(x: Array, ends: Array, obeyed: Rules, zeta: float, xi: float) -> Ar
                 _fetch_stage(x, (stage + 1) % stages, first if stage + 1 < stages else last)
             fly_stage(x, first, last - first, stage, ends, block)
             add_stage(totals, log, x, first, last, stage, block, obeyed)
-    weigh(totals, zeta, xi)
+    weigh(totals, zeta, xi, x.shape[1])
     return totals
 
 
@@ -98,6 +98,6 @@ def _add_excess(excess: Array, breach: Array, lane: int, amount: float) -> None:
 
 
 @inline
-def weigh(totals: Array, zeta: float, xi: float) -> None:
-    for k in range(totals.shape[1]):
+def weigh(totals: Array, zeta: float, xi: float, count: int) -> None:
+    for k in range(count):
         totals[COST, k] = totals[FUEL, k] + zeta * totals[EXCESS, k] + xi * totals[TIME, k]

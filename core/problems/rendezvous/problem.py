@@ -30,6 +30,7 @@ from orbitbench.core.problems.rendezvous.gradient import differentiate
 from orbitbench.core.problems.rendezvous.racing import race
 from orbitbench.core.problems.rendezvous.rules import lowest_radius_slope
 from orbitbench.core.problems.rendezvous.schedules import first_bursts
+from orbitbench.core.problems.rendezvous.screening import Screen
 from orbitbench.core.problems.rendezvous.split import split_of
 from orbitbench.core.problems.rendezvous.stage import (
     FLIGHT,
@@ -95,6 +96,7 @@ class RendezvousProblem(Problem):
         self._uniform_share, self._starts_with_baselines = uniform_share, start_with_baselines
         self._ends = np.array([(orbit.a, *orbit[1:]) for orbit in (initial, final)])
         self._model = self._ends, (course.limit, course.gap, course.keep_out), self.zeta
+        self._screen = Screen(self._box, self._ends)
         self.gradient_cost = 3 if course.target is None else 4
         self.structure = RendezvousStructure(
             course, transfer, self.xi, self.stages, self.split_x, self.encode, self.bursts
@@ -150,8 +152,8 @@ class RendezvousProblem(Problem):
         replaced = getattr(self.evaluate, "__func__", None) is not RendezvousProblem.evaluate
         if replaced or course.gap or course.keep_out or course.target is not None:
             return self.evaluate(population)
-        x = self._completed(population)
-        return _evaluation(race(x, self._ends, course.limit, self.zeta, self.xi, ceilings))
+        task = self._completed(population), self._ends, course.limit, self.zeta, self.xi, ceilings
+        return _evaluation(race(*task, self._screen.contenders(*task)))
 
     def slope(self, population: Array, smoothing: float) -> Slope:
         x, delta, course = self._completed(population), smoothing * _FULL_SMOOTHING, self.course

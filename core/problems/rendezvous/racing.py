@@ -31,31 +31,35 @@ _WORTH_DROPPING = 8  # one in so many, since the others must be gathered from th
 
 
 @kernel
-def race(x: Array, ends: Array, limit: float, zeta: float, xi: float, ceilings: Array) -> Array:
-    """The totals without a gap or a keep-out radius. J and the breach of the dropped are infinite."""
+def race(
+    x: Array, ends: Array, limit: float, zeta: float, xi: float, ceilings: Array, entrants: Indices
+) -> Array:
+    """The totals without a gap or a keep-out radius. They are infinite for the dropped, and for all
+    who are not among the `entrants`, which rise.
+    """
     use_wide_vectors()
     stages, totals = stage_count(len(x)), np.full((TOTALS, x.shape[1]), np.inf)
     block, gathered = np.empty(BLOCK_SIZE), np.empty((len(x), LANES))
     carried, sums = np.empty((_HEAT // LANES, CARRIED_SIZE)), np.empty((TOTALS, _HEAT))
     members, over = np.empty(_HEAT, np.int64), np.empty(_HEAT)
     heat = members, sums, carried, block, gathered
-    for start in range(0, x.shape[1], _HEAT):
-        size = alive = min(_HEAT, x.shape[1] - start)
+    for start in range(0, len(entrants), _HEAT):
+        size = alive = min(_HEAT, len(entrants) - start)
         for k in range(_HEAT):  # spare lanes repeat the last individual
-            members[k] = start + min(k, size - 1)
+            members[k] = entrants[start + min(k, size - 1)]
             over[k] = ceilings[members[k]]
         sums[:] = 0.0
+        left, right = members[0], members[size - 1] + 1
         for stage in range(stages):
             for first in range(0, alive, LANES):
-                if x.size > CACHED and 2 * VECTOR * alive > size:  # a share of the next rows
-                    ahead = start + first * size // alive
-                    _fetch(x, stage + 1, ahead, min(ahead + LANES * size // alive, start + size))
+                if x.size > CACHED:
+                    _fetch(x, stage + 1, share_of(left, right, first, alive))
                 width = min(LANES, alive - first + -alive % VECTOR)
-                in_place = alive == size and first + width <= size
+                in_place = alive == right - left and first + width <= size
                 _fly(x, ends, limit, stage, first, width, in_place, heat)
-            weigh(sums, zeta, xi)
+            weigh(sums, zeta, xi, alive)
             if stage < stages - 1:
-                alive = _close_ranks(alive, size, sums, over, members, carried)
+                alive = close_ranks(alive, size, sums, over, members, carried)
         for row in range(TOTALS):
             for k in range(alive):
                 totals[row, members[k]] = sums[row, k]
@@ -76,7 +80,7 @@ def _fly(
     """One stage of one block of survivors, which are `in_place` if they are neighbours in `x`."""
     members, sums, carried, block, gathered = heat
     if not in_place:
-        _gather(gathered, x, stage, members[first : first + width])
+        gather(gathered, x, stage, members[first : first + width])
     source, column = (x, members[first]) if in_place else (gathered, 0)
     if solve_quickly(source, column, width, stage, ends, carried[first // LANES], block):
         for lane in range(width):
@@ -87,13 +91,24 @@ def _fly(
 
 
 @inline
-def _fetch(x: Array, stage: int, first: int, last: int) -> None:
-    for row in range(STRIDE * stage, min(STRIDE * (stage + 1), len(x))):
-        prefetch(x, row, first, last)
+def share_of(left: int, right: int, first: int, alive: int) -> tuple[int, int]:
+    """Of the columns `left` to `right`, those that the block at `first` is to fetch ahead.
+
+    None, once the survivors are so few that most cache lines hold none of them.
+    """
+    span = right - left if 2 * VECTOR * alive > right - left else 0
+    start = left + first * span // alive
+    return start, min(start + LANES * span // alive, right)
 
 
 @inline
-def _gather(gathered: Array, x: Array, stage: int, members: Indices) -> None:
+def _fetch(x: Array, stage: int, columns: tuple[int, int]) -> None:
+    for row in range(STRIDE * stage, min(STRIDE * (stage + 1), len(x))):
+        prefetch(x, row, columns[0], columns[1])
+
+
+@inline
+def gather(gathered: Array, x: Array, stage: int, members: Indices) -> None:
     at = STRIDE * stage
     for k in range(-1 if stage else 0, min(STRIDE, len(x) - at)):
         row = at + k if k >= 0 else at - STRIDE + REACH
@@ -108,7 +123,7 @@ def _is_hopeless(sums: Array, over: Array, k: int) -> bool:
 
 
 @kernel
-def _close_ranks(
+def close_ranks(
     alive: int, size: int, sums: Array, over: Array, members: Indices, carried: Array
 ) -> int:
     """The last survivors take the places of the hopeless. Returns how many are left."""

@@ -32,7 +32,7 @@ def test_only_the_hopeless_are_dropped_and_the_rest_keep_their_bits(count):
     cost, breach = whole[objective.COST], whole[objective.BREACH]
     ceilings = cost * rng.choice([0.0, 0.1, 0.5, 0.9, 1.0, 2.0, np.inf], count)
 
-    raced = racing.race(x, subject._ends, subject.course.limit, *model, ceilings)
+    raced = racing.race(x, subject._ends, subject.course.limit, *model, ceilings, np.arange(count))
 
     dropped = np.isinf(raced[objective.COST])
     assert np.array_equal(raced[:, ~dropped], whole[:, ~dropped])
