@@ -138,12 +138,9 @@ def _count(text: str | None) -> int | str | None:
 
 
 def _show(scores: "api.Scores") -> None:
-    from orbitbench.campaign.reporting.terminal import headline, print_table
-    from orbitbench.campaign.store.folder import Store
+    from orbitbench.campaign.reporting.outcome import print_outcome
 
-    table = headline(scores.tables["summary"], Store(scores.folder).goal)
-    print_table(list(table), table.itertuples(index=False))
-    _print("", *scores.notes, f"Tables: {scores.folder / 'scores'}")
+    print_outcome(scores)
 
 
 @app.command()
@@ -267,7 +264,9 @@ def status(folder: Folder, as_json: Json = False) -> None:
 @app.command()
 def cancel(folder: Folder) -> None:
     """Stop a campaign and cancel its jobs. Finished runs stay."""
-    print(f"Stopped; {api.cancel(folder)} job(s) cancelled.")
+    from orbitbench.core.model.errors import counted
+
+    print(f"Stopped; {counted(api.cancel(folder), 'job')} cancelled.")
 
 
 @app.command()
@@ -291,12 +290,16 @@ def merge(
 @app.command()
 def verify(folder: Folder) -> None:
     """Fly the stored solutions again, with an independent integrator."""
+    from orbitbench.core.model.errors import counted
+
     result = api.verify(folder)
     for fault in result.faults[:_FAULTS_SHOWN]:
         print(fault)
     if (more := len(result.faults) - _FAULTS_SHOWN) > 0:
         print(f"... and {more} more; orbitbench.campaign.verify(DIR).faults has them all")
-    verdict = "all verified" if result.passed else f"FAILED, with {len(result.faults)} fault(s)"
+    verdict = (
+        "all verified" if result.passed else f"FAILED, with {counted(len(result.faults), 'fault')}"
+    )
     if result.runs or result.faults or not result.unflown:
         print(f"{result.solutions} solutions of {result.runs} runs: {verdict}")
     if result.unflown:

@@ -1,6 +1,7 @@
 """What a reader of the tables must know, in words."""
 
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,12 +13,25 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.targets import targets_of
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.constraints import EQUALITY_TOLERANCE
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 from orbitbench.core.search.meter import METER_VERSION
 from orbitbench.core.search.noise import FRESH_DRAWS
 
 _EQUAL_WITHIN = 0.01
 _NAMED = 8
+
+
+class Detail(str):
+    """A note that changes nothing in what a reader should believe of the summary.
+
+    Any other note is a warning, so one that nobody has classed is never kept quiet.
+    """
+
+    __slots__ = ()
+
+
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if not isinstance(note, Detail)]
 
 
 def notes_on(
@@ -26,7 +40,7 @@ def notes_on(
     notes = {
         "partial": _partial(results),
         "only": _only(results),
-        "published": merged.published(results),
+        "published": Detail(merged.published(results)),
         "records": new_records(tables["gaps"]) if "gaps" in tables else "",
         "failures": _failures(results),
         "infeasible": _infeasible(results),
@@ -36,17 +50,17 @@ def notes_on(
         "minus_infinity": _minus_infinity(results),
         "references": _without_references(results),
         "tolerance": _near_misses(results),
-        "noise": _noise(results),
-        "targets": _gap_targets(results),
-        "stop": _stop_at_gap(results),
+        "noise": Detail(_noise(results)),
+        "targets": Detail(_gap_targets(results)),
+        "stop": Detail(_stop_at_gap(results)),
     }
     if tables["ranks"]["mean_rank"].count() > 1 and len(results.finished):
-        notes["winner"] = verdict.winner(tables["ranks"], measure)
-        notes["certainty"] = verdict.certainty(
-            results.equal_runs, tables["ranks"], tables["pairwise"], control
+        notes["winner"] = Detail(verdict.winner(tables["ranks"], measure))
+        notes["certainty"] = Detail(
+            verdict.certainty(results.equal_runs, tables["ranks"], tables["pairwise"], control)
         )
         notes["evaluations"] = _fairness(tables["instances"], results)
-        notes["ties"] = _settled_ties(tables["instances"], measure, results)
+        notes["ties"] = Detail(_settled_ties(tables["instances"], measure, results))
     notes["hardware"] = _hardware(results)
     return {topic: note for topic, note in notes.items() if note}
 
@@ -80,7 +94,7 @@ def _partial(results: Results) -> str:
     )
     if not results.shared.all():
         count = results.runs.loc[results.shared, "instance"].nunique()
-        note += f" Means and ranks use the {count} instance(s) that all algorithms have reached."
+        note += f" Means and ranks use the {counted(count, 'instance')} that all algorithms have reached."
     return note
 
 
@@ -121,7 +135,9 @@ def _infeasible(results: Results) -> str:
         parts.append("Infeasible: no run found a solution that meets the limits.")
     elif not solved.all():
         lost = solved.index[~solved]
-        parts.append(f"Infeasible in every run: {len(lost)} instance(s) ({listed(lost, _NAMED)}).")
+        parts.append(
+            f"Infeasible in every run: {counted(len(lost), 'instance')} ({listed(lost, _NAMED)})."
+        )
     missed = runs[~runs["feasible"]]
     if len(missed) and len(results.objectives) == 1 and not results.goal.penalised:
         if solved.any():
@@ -146,8 +162,8 @@ def _infeasible_best(results: Results) -> str:
     if sound.all():
         return ""
     return (
-        f"On {(~sound).sum()} instance(s) ({listed(sound.index[~sound], _NAMED)}), γ = 0 belongs to an "
-        "infeasible run, whose J holds its penalty. Such a run is no success."
+        f"On {counted((~sound).sum(), 'instance')} ({listed(sound.index[~sound], _NAMED)}), γ = 0 "
+        "belongs to an infeasible run, whose J holds its penalty. Such a run is no success."
     )
 
 
@@ -156,8 +172,9 @@ def _failed_calls(results: Results) -> str:
     if runs.empty:
         return ""
     return (
-        f"{runs['failed_calls'].sum():.0f} call(s) of the simulator hung, crashed or raised an error, "
-        f"in {len(runs)} run(s) ({_by_algorithm(runs)}). The logs say how, and at which points."
+        f"{counted(runs['failed_calls'].sum(), 'call')} of the simulator hung, crashed or raised an "
+        f"error, in {counted(len(runs), 'run')} ({_by_algorithm(runs)}). The logs say how, and at which "
+        "points."
     )
 
 
@@ -172,7 +189,8 @@ def _nan(results: Results) -> str:
         fate = "This campaign hands NaN on as it is, which harms some algorithms more than others."
     if runs["fingerprint"].notna().any() and results.finished["fingerprint"].null_count:
         fate += " Its runs of formats 1 and 2 ignored masks: if the cost has any, --redo them."
-    return f"The problem had no value ({kinds}), {times:.0f} times in {len(runs)} run(s). {fate}"
+    often = f"{counted(times, 'time')} in {counted(len(runs), 'run')}"
+    return f"The problem had no value ({kinds}), {often}. {fate}"
 
 
 def _minus_infinity(results: Results) -> str:
@@ -180,8 +198,8 @@ def _minus_infinity(results: Results) -> str:
     if runs.empty:
         return ""
     return (
-        f"{len(runs)} run(s) of an earlier format ended at an objective of −∞ ({_by_algorithm(runs)}), "
-        "which is no value, and count as +∞. Do them again with --redo."
+        f"{counted(len(runs), 'run')} of an earlier format ended at an objective of −∞ "
+        f"({_by_algorithm(runs)}), which is no value, and counts as +∞. Do such runs again with --redo."
     )
 
 
@@ -190,8 +208,8 @@ def _without_references(results: Results) -> str:
     if results.goal.reference is None or not lacking:
         return ""
     return (
-        f"{len(lacking)} instance(s) have no reference_objective ({listed(lacking, _NAMED)}). Every run "
-        "there has γ = 1, and ranks go by J."
+        f"There is no reference_objective for {counted(len(lacking), 'instance')} "
+        f"({listed(lacking, _NAMED)}). Every run there has γ = 1, and ranks go by J."
     )
 
 
@@ -203,8 +221,9 @@ def _near_misses(results: Results) -> str:
     if runs.empty:
         return ""
     return (
-        f"{len(runs)} run(s) are infeasible by under {EQUALITY_TOLERANCE:g} ({_by_algorithm(runs)}), "
-        "since the problem's tolerance is 0. If that is near enough, set `tolerance` in its BoxProblem."
+        f"{counted(len(runs), 'run')} ended infeasible by under {EQUALITY_TOLERANCE:g} "
+        f"({_by_algorithm(runs)}), since the problem's tolerance is 0. If that is near enough, set "
+        "`tolerance` in its BoxProblem."
     )
 
 
@@ -229,8 +248,8 @@ def _gap_targets(results: Results) -> str:
     )
     if unknown := [name for name, case in results.cases.items() if case.goal.best_known is None]:
         note += (
-            f" They and the success by gap leave out the {len(unknown)} instance(s) with no best "
-            f"known value ({listed(unknown, _NAMED)})."
+            f" They and the success by gap leave out the {counted(len(unknown), 'instance')} with no "
+            f"best known value ({listed(unknown, _NAMED)})."
         )
     return note
 
@@ -266,8 +285,8 @@ def _settled_ties(instances: pd.DataFrame, measure: Measure, results: Results) -
     if count == 0:
         return ""
     return (
-        f"On {count} instance(s), algorithms with the same mean {measure.title} are ranked by their "
-        "failures, then their feasibility, then how far they fell short."
+        f"On {counted(count, 'instance')}, algorithms with the same mean {measure.title} are ranked by "
+        "their failures, then their feasibility, then how far they fell short."
     ) + _has_constant_objectives(results) * (
         " Where the objective is constant, feasible runs are ranked by the evaluations that they took."
     )
@@ -282,13 +301,15 @@ def _fairness(instances: pd.DataFrame, results: Results) -> str:
     ]
     text = _evenness(spent.drop(columns=idle, errors="ignore"), results)
     if text and idle:
-        return f"{text} That leaves out {listed(idle, _NAMED)}: a baseline does not search."
+        return type(text)(
+            f"{text} That leaves out {listed(idle, _NAMED)}: a baseline does not search."
+        )
     return text
 
 
 def _evenness(spent: pd.DataFrame, results: Results) -> str:
     if (seconds := results.campaign.budget.seconds) and results.runs["stopped_at"].notna().any():
-        return (
+        return Detail(
             f"Runs ended after {seconds:g} s, whatever their evaluations. So the results depend on the "
             "machine and its load."
         )
@@ -296,11 +317,15 @@ def _evenness(spent: pd.DataFrame, results: Results) -> str:
     if ratios.count() < 2:
         return ""
     if ratios.max() <= 1.0 + _EQUAL_WITHIN:
-        return "The algorithms had equal evaluations, to within 1%."
+        return Detail("The algorithms had equal evaluations, to within 1%.")
     if stops_at_gap(results):
-        return "The algorithms did not have equal evaluations, since a run may stop at its gap."
+        return Detail(
+            "The algorithms did not have equal evaluations, since a run may stop at its gap."
+        )
     if results.goal.target is not None or _has_constant_objectives(results):
-        return "The algorithms did not have equal evaluations, since a run may stop at its success."
+        return Detail(
+            "The algorithms did not have equal evaluations, since a run may stop at its success."
+        )
     remedy = "budget.evaluations caps them all alike."
     if results.campaign.budget.evaluations is not None:
         remedy = "They had the same cap, and not all of them spent it."

@@ -15,6 +15,7 @@ from orbitbench.campaign.analysis import means, overall_notes, statistics
 from orbitbench.campaign.analysis.comparison import comparison_table, corrected_together
 from orbitbench.campaign.analysis.duels import Duels, JoinedDuels
 from orbitbench.campaign.analysis.effects import effects_table, sweep_duels
+from orbitbench.campaign.analysis.notes import Detail
 from orbitbench.campaign.analysis.pairwise import pairwise_table
 from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import CELL, Results, Tables
@@ -133,7 +134,7 @@ def analyse_parts(
     notes = overall_notes.notes_on(parts, tables, MEASURE, control, equal_runs)
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if note := next(iter(tables["comparison"]["note"]), ""):
-        notes["comparison"] = note
+        notes["comparison"] = Detail(note)
     return Overall(name, parts, tables, notes, against, labels)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from orbitbench.campaign.analysis import verdict
+from orbitbench.campaign.analysis.notes import Detail
 from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis
@@ -32,9 +33,9 @@ def notes_on(
     """Each part's own notes follow, but for its verdict. One that several have stands once."""
     notes = {"unranked": _unranked(tables["instances"]), "labels": _unlike_algorithms(parts)}
     if tables["ranks"]["mean_rank"].count() > 1 and tables["instances"]["runs"].any():
-        notes["winner"] = verdict.winner(tables["ranks"], measure)
-        notes["certainty"] = verdict.certainty(
-            equal_runs, tables["ranks"], tables["pairwise"], control
+        notes["winner"] = Detail(verdict.winner(tables["ranks"], measure))
+        notes["certainty"] = Detail(
+            verdict.certainty(equal_runs, tables["ranks"], tables["pairwise"], control)
         )
         notes["weights"] = _weights(tables["ranks_by_part"])
     holders: dict[tuple[str, str], list[str]] = {}
@@ -44,7 +45,7 @@ def notes_on(
                 holders.setdefault((topic, note), []).append(part)
     for (topic, note), names in holders.items():
         where = "Each part" if len(names) == len(parts) > 1 else listed(names, _NAMED)
-        notes[f"{names[0]}/{topic}"] = f"{where}: {note}"
+        notes[f"{names[0]}/{topic}"] = type(note)(f"{where}: {note}")
     return {topic: note for topic, note in notes.items() if note}
 
 

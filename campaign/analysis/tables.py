@@ -11,7 +11,7 @@ from orbitbench.campaign.analysis.duels import Duels
 from orbitbench.campaign.analysis.effects import effects_table, sweep_duels
 from orbitbench.campaign.analysis.gamma import gamma_table
 from orbitbench.campaign.analysis.gaps import gap_table, has_gaps
-from orbitbench.campaign.analysis.notes import notes_on
+from orbitbench.campaign.analysis.notes import Detail, notes_on
 from orbitbench.campaign.analysis.pairwise import among_of, pairwise_table
 from orbitbench.campaign.analysis.papers import paper_tables
 from orbitbench.campaign.analysis.pareto import pareto_tables
@@ -97,7 +97,7 @@ def analyse(results: Results, control: str | None = None) -> Analysis:
         notes = {topic: note for topic, note in notes.items() if "infeasible" not in topic}
     tables["notes"] = pd.DataFrame(notes.items(), columns=["topic", "note"], dtype=str)
     if len(results.finished) and (note := tables["comparison"]["note"].iloc[0]):
-        notes["comparison"] = note  # stored with its own table, and not in `notes`
+        notes["comparison"] = Detail(note)  # stored with its own table, and not in `notes`
     return Analysis(tables, runs, measure, notes, list(own), control or results.labels[0], duels)
 
 

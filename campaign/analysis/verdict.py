@@ -1,20 +1,53 @@
 """Who won and how surely, in words."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 
 _NAMED = 8
 
 
 def winner(ranks: pd.DataFrame, measure: Measure) -> str:
-    best, count = ranks["mean_rank"].min(), ranks["instances"].iloc[0]
-    leaders = ranks.loc[ranks["mean_rank"] == best, "algorithm"]
-    verb = "ranks first" if len(leaders) == 1 else "tie for first"
-    names = listed(leaders, _NAMED, " and " if len(leaders) == 2 else ", ")
-    return f"{names} {verb} by {measure.title}: mean rank {best:.2f} on {count} instance(s)."
+    best, instances = ranks["mean_rank"].min(), counted(ranks["instances"].iloc[0], "instance")
+    return f"{_lead(ranks)} by {measure.title}: mean rank {best:.2f} on {instances}."
+
+
+def in_one_sentence(ranks: pd.DataFrame, pairs: pd.DataFrame) -> str:
+    """Who leads, and whether that is significant. Empty if nobody has a rival."""
+    if ranks["mean_rank"].count() < 2:
+        return ""
+    lead = f"{_lead(ranks)} on {counted(ranks['instances'].iloc[0], 'instance')}"
+    if len(leaders := _leaders(ranks)) > 1:
+        apart = pairs[pairs["significant"] & pairs["second"].isin(leaders)]
+        ahead = apart["first"].where(apart["effect_size"] > 0, apart["second"])
+        behind = apart["second"].where(apart["effect_size"] > 0, apart["first"])
+        wins = _names(ahead + " is significantly better than " + behind)
+        return f"{lead}, though {wins}." if wins else f"{lead}."
+    own = pairs[pairs["first"] == leaders[0]]
+    if own["p_holm"].count() == 0:
+        return f"{lead}, which may be chance: a test takes {LEAST_INSTANCES} instances."
+    if stronger := _names(own.loc[own["significant"] & (own["effect_size"] < 0), "second"]):
+        return f"{lead}, but run against run it is significantly worse than {stronger}."
+    if close := _names(own.loc[~own["significant"], "second"]):
+        return f"{lead}, but is not significantly better than {close}."
+    return f"{lead}, and is significantly better than every other algorithm."
+
+
+def _leaders(ranks: pd.DataFrame) -> list[str]:
+    return list(ranks.loc[ranks["mean_rank"] == ranks["mean_rank"].min(), "algorithm"])
+
+
+def _lead(ranks: pd.DataFrame) -> str:
+    leaders = _leaders(ranks)
+    return f"{_names(leaders)} {'ranks first' if len(leaders) == 1 else 'tie for first'}"
+
+
+def _names(labels: Collection[str]) -> str:
+    return listed(labels, _NAMED, " and " if len(labels) == 2 else ", ")
 
 
 def certainty(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from orbitbench.campaign.analysis.earlier import results_at
+from orbitbench.campaign.analysis.notes import Detail
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.labels import names_for_print, select_label, select_labels
 from orbitbench.core.model.errors import InputError, listed
@@ -71,5 +72,7 @@ def notes_on_view(results: Results) -> dict[str, str]:
         )
     stored = {name: results.stored_label(name) for name in results.labels}
     if renamed := [f"{name} is {label}" for name, label in stored.items() if name != label]:
-        notes["names"] = f"Commands take the stored labels: {listed(renamed, _NAMED, '; ')}."
+        notes["names"] = Detail(
+            f"Commands take the stored labels: {listed(renamed, _NAMED, '; ')}."
+        )
     return notes

@@ -12,7 +12,8 @@ from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
-from orbitbench.campaign.reporting.printed import printed_comparison, printed_summary, printed_table
+from orbitbench.campaign.reporting.comparison import printed_comparison
+from orbitbench.campaign.reporting.printed import printed_summary, printed_table
 from orbitbench.campaign.reporting.request import view_of
 from orbitbench.campaign.store.folder import Store
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
@@ -73,7 +74,7 @@ def _render(format: str, results: Results, control: str, name: str, table: pd.Da
         return markup.as_csv(table)
     one_cpu = results.runs["cpu"].nunique() <= 1
     if name == "comparison":
-        printed = printed_comparison(table, results.goal, control)
+        printed = printed_comparison(table, [results.goal], control)
     elif format == "latex" and name == "summary":
         printed = printed_summary(table, results.goal, one_cpu)
     elif format == "latex":

@@ -2,13 +2,14 @@
 
 import collections
 import contextlib
+import contextvars
 import io
 import itertools
 import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -18,7 +19,11 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from PIL import Image
 
-WIDTH = 9.0  # inches
+from orbitbench.campaign.reporting.fonts import make_legible
+from orbitbench.campaign.reporting.latex_text import width
+from orbitbench.campaign.reporting.styles import SCREEN, PageStyle
+
+SMALL = 8.0  # points: the least size of text
 GREY = "#777777"
 
 Style = dict[str, Any]  # the arguments of a line
@@ -31,11 +36,10 @@ COLOURS = (
     "#885588",
 )
 _MARKERS = tuple(itertools.product((True, False), "os^DvPX*"))
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
 _LOOK: dict[Any, Any] = {
     "text.parse_math": False,  # a label may hold a dollar sign
-    "font.size": 9.5,
-    "axes.titlesize": 9.5,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -43,30 +47,70 @@ _LOOK: dict[Any, Any] = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
+_IN_PRINT: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # like Times; both come with matplotlib
+    "axes.linewidth": 0.6,
+    "axes.labelpad": 2.5,
+    "axes.titlepad": 3.5,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.0,
+    "lines.markeredgewidth": 0.7,
+    "legend.borderpad": 0.1,
+    "legend.borderaxespad": 0.2,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.25,
+    **{f"{axis}tick.major.{key}": 2.0 for axis in "xy" for key in ("size", "pad")},
+}
+_PAGE = contextvars.ContextVar("page", default=SCREEN)
 _LONGEST_LABEL, _LONGEST_IN_LEGEND = 36, 46
-_LEGEND_ROW = 0.21  # inches
+_LEGEND_ROW, _LEAST_PANEL = 0.21, 2.2  # inches
 _FOOTNOTE_WIDTH = 145  # characters
 _MARK = "drawn by orbitbench"
 
 
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
-    """Whatever the user's own matplotlibrc says."""
+def house_style(page: PageStyle = SCREEN) -> Iterator[None]:
+    """For the figures that are made and rendered inside, whatever the user's matplotlibrc says."""
     with mpl.rc_context(), warnings.catch_warnings(action="ignore"):
         mpl.rcdefaults()
-        mpl.rcParams.update(_LOOK)
-        yield
+        mpl.rcParams.update(
+            _LOOK | {"font.size": page.points} | (_IN_PRINT if page.in_print else {})
+        )
+        token = _PAGE.set(page)
+        try:
+            yield
+        finally:
+            _PAGE.reset(token)
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+def new_figure(height: float, needs: float = 0.0) -> Figure:
+    """So many inches high on a screen. It spans the page if it `needs` more inches than a column."""
+    page = _PAGE.get()
+    size = page.inches[needs > page.inches[0]], height * page.heights
+    return Figure(figsize=size, layout="constrained")
 
 
 def grid_of(count: int, columns: int, row_height: float) -> tuple[Figure, list[Any]]:
-    columns = min(count, columns)
+    """Panels in at most so many columns. Two stand one above the other in a journal's column."""
+    page = _PAGE.get()
+    figure = new_figure(1.0, math.inf if count > 2 or columns < 3 else 0.0)
+    columns = min(count, columns, int(figure.get_figwidth() / _LEAST_PANEL))
     rows = math.ceil(count / columns)
-    figure = new_figure(0.5 + rows * row_height * (1.4 if columns < 3 else 1.0))
+    taller = 1.4 if figure.get_figwidth() / columns > 3.3 else 1.0
+    figure.set_figheight(min(page.tallest, (0.5 + rows * row_height * taller) * page.heights))
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def inches_of(texts: Iterable[str]) -> float:
+    """About how wide the longest of them is."""
+    ems = max(map(width, texts), default=0.0) * (0.95 if _PAGE.get().in_print else 1.12)
+    return ems * _PAGE.get().points / 72
+
+
+def sized(points: float) -> float:
+    """Of a marker or a line, which is smaller in print than on a screen."""
+    return points * (0.75 if _PAGE.get().in_print else 1.0)
 
 
 def short(text: str, most: int = _LONGEST_LABEL) -> str:
@@ -82,13 +126,13 @@ def short_names(texts: Sequence[str], most: int = _LONGEST_LABEL) -> list[str]:
 
 def styles_of(labels: Sequence[str]) -> dict[str, Style]:
     """By place in the whole campaign. The three cycles share no factor, so no look comes twice."""
-    looks = zip(labels, *map(itertools.cycle, (COLOURS, _MARKERS, _DASHES)), strict=False)
+    looks = zip(labels, *map(itertools.cycle, (COLOURS, _MARKERS, DASHES)), strict=False)
     return {
         label: {
             "color": colour,
             "marker": shape,
             "markerfacecolor": colour if filled else "white",
-            "markersize": 6.5 if shape == "*" else 5.0,
+            "markersize": sized(6.5 if shape == "*" else 5.0),
             "linestyle": dashes,
         }
         for label, colour, (filled, shape), dashes in looks
@@ -103,20 +147,24 @@ def add_legend(figure: Figure, styles: dict[str, Style]) -> None:
     """At the side if the names are short. Else on top, where it takes no width from the panels."""
     handles = [Line2D([], [], **style) for style in styles.values()]
     names, height = short_names(list(styles), _LONGEST_IN_LEGEND), figure.get_figheight()
-    longest = max(map(len, names))
-    if longest <= 15 and _LEGEND_ROW * len(names) + 0.4 < height:
+    page, longest = _PAGE.get(), max(map(len, names))
+    if not page.in_print and longest <= 15 and _LEGEND_ROW * len(names) + 0.4 < height:
         figure.legend(handles, names, loc="outside right upper", handlelength=3.0)
         return
-    columns = max(1, int(WIDTH / (0.85 + 0.078 * longest)))
-    figure.set_figheight(height + _LEGEND_ROW * math.ceil(len(names) / columns))
+    entry = inches_of(names) + (4.7 if page.in_print else 6.0) * page.points / 72
+    rows = math.ceil(len(names) / max(1, int(figure.get_figwidth() / entry)))
+    figure.set_figheight(height + _LEGEND_ROW * page.heights * rows)
+    columns = math.ceil(len(names) / rows)
     figure.legend(handles, names, loc="outside upper center", ncols=columns, handlelength=3.0)
 
 
 def add_footnote(figure: Figure, text: str) -> None:
-    """So that what a figure leaves out goes with it into a paper."""
+    """So that what a figure leaves out goes wherever it goes. In print, its caption has that."""
+    if _PAGE.get().in_print or not text:
+        return
     lines = textwrap.wrap(text, _FOOTNOTE_WIDTH)
     figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
-    figure.supxlabel("\n".join(lines), x=0.005, ha="left", fontsize=8, color="#555555")
+    figure.supxlabel("\n".join(lines), x=0.005, ha="left", fontsize=SMALL, color="#555555")
 
 
 def log_axis(axes: Any, which: str) -> None:
@@ -137,10 +185,12 @@ def log_axis(axes: Any, which: str) -> None:
 def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     if (engine := figure.get_layout_engine()) is not None:  # once, for it is half of the work
+        make_legible(figure)
         engine.execute(figure)
         figure.set_layout_engine(None)
+    dpi = 300 if _PAGE.get().in_print else 130
     facts = {"png": {"Software": _MARK}, "pdf": {"Creator": _MARK, "CreationDate": None}}
-    figure.savefig(buffer, format=kind, dpi=130, metadata=facts.get(kind, {"Creator": _MARK}))
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=facts.get(kind, {"Creator": _MARK}))
     return buffer.getvalue()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.inputs.files import plain_name
 from orbitbench.campaign.messages import say
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, counted
 
 _MARK = "orbitbench"
 
@@ -43,7 +43,7 @@ def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
             "these runs were published without their traces, so there are none to export"
         )
     if untraced.any():
-        say(f"{untraced.sum()} published run(s) have no trace, and are left out.")
+        say(f"Left out, with no trace: {counted(untraced.sum(), 'published run')}.")
     counts, values, points = map(results.arrays, ("trace_evaluations", "trace_objective", "x"))
     spent = (
         np.where(

@@ -75,7 +75,7 @@ def write_report(store: Store, view: View) -> Path:
         core_hours=("seconds", lambda s: s.sum() / 3600),
     )
     shown = {
-        "summary": headline(tables["summary"], results.goal),
+        "summary": headline(tables, results.goal),
         "pairwise": readable(tables["pairwise"].drop(columns=["corrected_for", "note"])),
         "success": readable(tables["success"]),
         "failures": readable(errors),

@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from orbitbench.campaign.analysis.comparison import ALIKE, BETTER, WORSE
-from orbitbench.campaign.analysis.statistics import ALPHA
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
 from orbitbench.core.model.goal import Goal
 
-_DIGITS, _MOST_DIGITS = 4, 7
-_TIED = "\N{NO-BREAK SPACE}"
+DIGITS = 4
 
 
 class Cell(NamedTuple):
@@ -39,12 +36,13 @@ class Column:
 class Printed:
     title: str
     caption: str
-    keys: list[Column]  # they name a row, so each part of a wide table repeats them
+    keys: list[Column]  # each part of a wide table repeats them
     values: list[Column]
     totals: bool = False  # whether the last row sums up the others
+    together: int = 1  # so many rows at a time belong to each other
 
 
-def number(value: float, digits: int = _DIGITS, zeros: bool = False) -> str:
+def number(value: float, digits: int = DIGITS, zeros: bool = False) -> str:
     """With so many significant digits, but whole up to ten million. `zeros` keeps trailing ones."""
     if math.isinf(value):
         text = "-∞" if value < 0 else "∞"
@@ -100,94 +98,3 @@ def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Print
         column = Column(words, cells, pd.api.types.is_numeric_dtype(series), terms)
         (keys if heading in KEYS and not values else values).append(column)
     return Printed(title, caption, keys, values)
-
-
-def printed_comparison(table: pd.DataFrame, goal: Goal, control: str) -> Printed:
-    """Instances down and algorithms across, the control first.
-
-    Instances that only some algorithms have are left out, unless there are no others.
-    """
-    whole = table.groupby("instance")["algorithm"].transform("size") == table["algorithm"].nunique()
-    left_out = table.loc[~whole, "instance"].nunique() if whole.any() else 0
-    table = table[whole] if left_out else table
-    names = table["instance"].unique().tolist()
-    labels = sorted(table["algorithm"].unique(), key=lambda label: label != control)
-    cells: dict[tuple[str, str], Cell] = {}
-    for name, rows in table.groupby("instance", sort=False):
-        digits = _telling_digits(rows)
-        cells |= {(name, row.algorithm): _outcome(row, digits) for row in rows.itertuples()}
-    columns = []
-    for label in labels:
-        marks = table.loc[table["algorithm"] == label, "versus_control"]
-        counts = "/".join(str((marks == mark).sum()) for mark in (BETTER, WORSE, ALIKE))
-        own = [cells.get((name, label), Cell("–")) for name in names]
-        own.append(Cell("control" if label == control else counts))
-        if label != control:
-            own = [cell._replace(mark=cell.mark or "") for cell in own]
-        columns.append(Column(label, own, numeric=True))
-    key = Column("instance", list(map(Cell, [*names, f"{BETTER}/{WORSE}/{ALIKE}"])), numeric=False)
-    caption = _caption(table, goal, control)
-    caption += f" {left_out} more instance(s), which not all algorithms have run, are left out." * (
-        left_out > 0
-    )
-    return Printed("Comparison by instance", caption, [key], columns, totals=True)
-
-
-def _telling_digits(rows: pd.DataFrame) -> int:
-    """As many as it takes, within reason, for the best mean to read differently from the others."""
-    best = set(rows.loc[rows["best"], "mean"])
-    others = set(rows["mean"]) - best
-    for digits in range(_DIGITS, _MOST_DIGITS + 1):
-        if {number(x, digits) for x in best}.isdisjoint(number(x, digits) for x in others):
-            return digits
-    return _DIGITS
-
-
-def _outcome(row: Any, digits: int) -> Cell:
-    text = number(row.mean, digits, zeros=True)
-    spread = "" if pd.isna(row.sd) else f"± {number(row.sd, 2, zeros=True)}"
-    lost = (row.infeasible, "infeasible"), (row.failures, "failed")
-    remarks = tuple(f"({count} {kind})" for count, kind in lost if count)
-    mark = None if pd.isna(row.versus_control) else row.versus_control
-    return Cell(text, bool(row.best), mark, remarks, spread)
-
-
-def _caption(table: pd.DataFrame, goal: Goal, control: str) -> str:
-    if table.empty:
-        return "No run has ended yet."
-    runs, tests = table["runs"] + table["failures"], table["p_holm"].count()
-    count = f"{runs.min()} to {runs.max()}" if runs.min() < runs.max() else f"{runs.max()}"
-    if goal.result_measure == "hypervolume":
-        what, worst = "hypervolume (the scaled area that a front dominates; higher is better)", "0"
-    else:
-        what, worst = "objective (lower is better)", "∞"
-    parts = [
-        f"Mean ± standard deviation of the {what} over {count} run{'s' * int(runs.max() > 1)}.",
-        "The best mean on an instance, and any that is tied with it, is bold.",
-    ]
-    if goal.stop_gap is not None:
-        parts.append(
-            f"Runs that stopped at the gap of {goal.stop_gap:g} are tied, for the bold type and in "
-            "the tests."
-        )
-    if tests:
-        parts.append(
-            f"{BETTER}, {WORSE} and {ALIKE}: significantly better than the control, {control}, "
-            "significantly worse, or neither (two-sided Wilcoxon rank-sum tests at "
-            f"α{_TIED}={_TIED}{ALPHA}, with Holm's correction for {table['corrected_for'].iloc[0]}). "
-            "The last row counts them."
-        )
-    if tests and len(goal.objectives) > 1:
-        parts.append("A test measures its two algorithms' fronts in a box that no other one moves.")
-    if table["infeasible"].any():
-        parts.append(
-            "An infeasible run has its violation in its objective, as a penalty."
-            if goal.penalised and len(goal.objectives) == 1
-            else f"An infeasible run counts as {worst}, and ranks behind every feasible one."
-        )
-    if table["failures"].any():
-        parts.append(
-            f"A failed run (an error, a crash or a time-out) counts as {worst} and ranks last, and "
-            f"its algorithm is neither bold nor {BETTER} on that instance."
-        )
-    return " ".join(filter(None, [*parts, table["note"].iloc[0]]))

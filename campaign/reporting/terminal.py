@@ -1,7 +1,7 @@
 """Tables for people to read, in a terminal or elsewhere."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,13 +12,14 @@ from rich.table import Table
 from rich.text import Text
 
 from orbitbench.campaign.messages import width_of
+from orbitbench.campaign.reporting.pacing import Pacing
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.model.sketch import VISIBLE_BURN
 from orbitbench.core.orbits.burns import Burn
 
 _GAP, _UNLIMITED = 2, 1000  # characters
 
-_MAY_BE_EMPTY = "mean_objective", "mean_hypervolume", "win_probability"
+_NEVER_EMPTY = "algorithm", "runs", "mean_rank"
 # Columns of the summary that are worth a first look: title and format.
 _HEADLINES = {
     "algorithm": ("algorithm", "{}"),
@@ -35,6 +36,7 @@ _HEADLINES = {
     "mean_igd_plus": ("IGD+", "{:.3g}"),
     "success_rate": ("success", "{:.0%}"),
     "beats_split": ("beats split", "{:.0%}"),
+    "mean_anytime": ("anytime", "{:.3f}"),
     "mean_seconds": ("s/run", "{:.3g}"),
     "relative_time": ("rel. time", "{:.2f}"),
 }
@@ -44,23 +46,34 @@ def formatted(form: str, value: Any) -> str:
     return "–" if pd.isna(value) else form.format(value)
 
 
-def headline(summary: pd.DataFrame, goal: Goal) -> pd.DataFrame:
-    """The summary's main columns, as text."""
+def headline(tables: Mapping[str, pd.DataFrame], goal: Goal | None) -> pd.DataFrame:
+    """The summary's main columns, as text. Tables over several parts have no one `goal`."""
+    summary = Pacing.of(tables).applied(tables["summary"])
     hidden = set() if summary["failures"].any() else {"failures"}
+    hidden |= {name for name in summary if name not in _NEVER_EMPTY and summary[name].isna().all()}
+    hidden |= _beside_the_point(goal) if goal else set()
+    columns = {
+        title: [formatted(form, value) for value in summary[column]]
+        for column, (title, form) in _HEADLINES.items()
+        if column in summary and column not in hidden
+    }
+    table = pd.DataFrame(columns)
+    if "ranks_by_part" in tables:
+        parts = tables["ranks_by_part"].groupby("part", sort=False)
+        for place, (part, own) in enumerate(parts, list(columns).index("rank") + 1):
+            ranks = own.set_index("algorithm")["mean_rank"].reindex(tables["summary"]["algorithm"])
+            table.insert(place, f"on {part}", [formatted("{:.2f}", rank) for rank in ranks])
+    return table
+
+
+def _beside_the_point(goal: Goal) -> set[str]:
+    # Mconv and Mspr divide by the reference front, which with many objectives mostly touches zero.
+    hidden = {"mean_mconv", "mean_mspr"} if len(goal.objectives) > 2 else {"mean_igd_plus"}
     if len(goal.objectives) == 1:
         hidden |= {"mean_hypervolume", "mean_mconv", "mean_mspr"}
-    # Mconv and Mspr divide by the reference front, which with many objectives mostly touches zero.
-    hidden |= {"mean_mconv", "mean_mspr"} if len(goal.objectives) > 2 else {"mean_igd_plus"}
     if goal.measure != "objective":
         hidden |= {"mean_objective", "win_probability"}
-    hidden |= {name for name in _MAY_BE_EMPTY if name in summary and summary[name].isna().all()}
-    return pd.DataFrame(
-        {
-            title: [formatted(form, value) for value in summary[column]]
-            for column, (title, form) in _HEADLINES.items()
-            if column in summary and column not in hidden
-        }
-    )
+    return hidden
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = True) -> None:

@@ -18,7 +18,7 @@ from orbitbench.core.model.sketch import VISIBLE_BURN, Panel, Sketch
 Painter = Callable[[Any], None]  # draws on the axes that it is given
 
 _FLIGHT, _BURN = "#0072B2", "#D55E00"
-_ORBIT_LOOKS = ({"color": "#555555", "linestyle": "--"}, {"color": "#009E73", "linestyle": "--"})
+_ORBIT_LOOKS = ({"color": "#555555", "linestyle": "--"}, {"color": "#009E73", "linestyle": "-."})
 _OTHER_ORBIT = {"color": "#BBBBBB", "linestyle": ":"}
 
 
@@ -31,7 +31,7 @@ def draw(sketch: Sketch | None, *more: Sequence[Painter]) -> Figure:
     rows = [row for k in range(0, len(curves), 3) if (row := curves[k : k + 3])]
     painters: list[Sequence[Painter]] = [*rows, *(further := [row for row in more if row])]
     heights = [4.4] * bool(sketch) + [2.1] * len(rows) + [2.8] * len(further)
-    figure = canvas.new_figure(sum(heights))
+    figure = canvas.new_figure(sum(heights), math.inf)
     grid = figure.add_gridspec(len(heights), 6, height_ratios=heights)
     if near:
         _draw_flight(figure, grid, near)
@@ -116,22 +116,29 @@ def _draw_places(axes: Any, places: list[tuple[Array, str]]) -> None:
         near = [other for other, _ in places[: number + 1] if math.dist(point, other) <= reach]
         axes.plot(*point, "s", color="black", markersize=3.5, zorder=4)
         axes.annotate(
-            text, near[0], (4, 12 - 9 * len(near)), textcoords="offset points", fontsize=8
+            text,
+            near[0],
+            (4, 12 - 9 * len(near)),
+            textcoords="offset points",
+            fontsize=canvas.SMALL,
         )
 
 
 def _draw_panel(panel: Panel, axes: Any) -> None:
-    for name, (x, y) in panel.curves.items():
-        axes.plot(x, y, label=name, drawstyle="steps-post" if panel.steps else "default")
+    for (name, (x, y)), dashes in zip(panel.curves.items(), itertools.cycle(canvas.DASHES)):
+        steps = "steps-post" if panel.steps else "default"
+        axes.plot(x, y, label=name, drawstyle=steps, linestyle=dashes)
     for x, y, text in panel.marks:
         axes.plot(x, y, ".", color=_BURN)
-        axes.annotate(canvas.short(text), (x, y), (1, 3), textcoords="offset points", fontsize=8)
+        axes.annotate(
+            canvas.short(text), (x, y), (1, 3), textcoords="offset points", fontsize=canvas.SMALL
+        )
     axes.set(xlabel=panel.x_title, ylabel=panel.y_title)
     if panel.span:
         axes.set_ylim(panel.span)
     axes.grid(alpha=0.3)
     if len(panel.curves) > 1:
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=canvas.SMALL)
 
 
 def _axes_of(orbit: Array) -> tuple[Array, Array, Array]:

@@ -47,6 +47,11 @@ def listed(items: Iterable[object], most: int, separator: str = ", ") -> str:
     return separator.join(texts[:most] + rest)
 
 
+def counted(count: float, noun: str) -> str:
+    """As "1 run" or "2 runs"."""
+    return f"{count:.0f} {noun}{'s' * int(count != 1)}"
+
+
 def one_line(error: BaseException) -> str:
     """The error, with the last line outside any library that led to it."""
     ours = (str(Path(__file__).parents[2] / name) + "/" for name in ("core", "jobs"))

@@ -77,7 +77,9 @@ def _draw_hypervolume(subject: Subject, axes: Any, labels: list[str], names: lis
     runs = runs[runs["instance"].isin(names) & runs["algorithm"].isin(labels)]
     curves = hypervolume_curves(subject.results, runs)
     for label, curve in curves.iterrows():
-        axes.plot(curve.index, curve, linewidth=1.3, **subject.marked(label, len(curve)))
+        axes.plot(
+            curve.index, curve, linewidth=canvas.sized(1.3), **subject.marked(label, len(curve))
+        )
     axes.set(xlabel="evaluations", ylabel="mean hypervolume")
     canvas.log_axis(axes, "x")
     axes.grid(alpha=0.3)

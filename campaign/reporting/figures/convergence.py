@@ -10,6 +10,7 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.figures.subject import Subject
 from orbitbench.core.fast.jit import Array, Indices
+from orbitbench.core.model.errors import counted
 
 _POINTS = 120
 _FLOOR = 1e-4  # of a scaled objective, on a logarithmic axis
@@ -79,7 +80,7 @@ class Traces:
                 absent.append(label)
                 continue
             style = self.subject.marked(label, _POINTS, 6 if len(names) > 1 else 3)
-            axes.plot(x, middle, linewidth=1.3, **style)
+            axes.plot(x, middle, linewidth=canvas.sized(1.3), **style)
             if len(self.labels) <= _MOST_BANDS:
                 axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
             lowest = min(lowest, (low if len(self.labels) <= _MOST_BANDS else middle).min())
@@ -120,7 +121,7 @@ def _gap_left(results: Results) -> Scale:
     starts = whole.runs.assign(first=firsts).groupby("instance")["first"].median()
     with np.errstate(invalid="ignore"):
         unit = results.runs["instance"].map(starts).to_numpy(float) - best
-    return Scale("(J − Jbest) / (typical first J − Jbest)", best, unit, "the typical first J")
+    return Scale("(J − Jbest) / (Jfirst − Jbest)", best, unit, "Jfirst")
 
 
 def convergence(subject: Subject) -> Figure | None:
@@ -134,6 +135,8 @@ def convergence(subject: Subject) -> Figure | None:
     if scale is None:  # a target puts all instances on one scale already
         comparable = len(names) == 1 or results.goal.target is not None
         scale = traces.plain if comparable else _gap_left(results)
+    if scale.top == "Jfirst":
+        subject.remarks.append("Jfirst is the median of the runs' first values on an instance.")
     scaled = set(traces.instances[scale.unit > 0])
     subject.remark_on(
         [name for name in names if name not in scaled],
@@ -169,5 +172,4 @@ def convergence_by_instance(subject: Subject) -> Figure | None:
         for label in traces.draw(axes, [name], gamma if gamma and name in scaled else traces.plain):
             absent[label] = absent.get(label, 0) + 1
         axes.set_title(f"{title}, n = {results.cases[name].shape.dimension}")
-    counted = [f"{label} in {count} panel(s)" for label, count in absent.items()]
-    return traces.finish(figure, counted)
+    return traces.finish(figure, [f"{k} in {counted(n, 'panel')}" for k, n in absent.items()])

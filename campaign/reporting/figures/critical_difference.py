@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from orbitbench.campaign.analysis.exact_tests import holm
 from orbitbench.campaign.analysis.statistics import ALPHA, LEAST_INSTANCES, too_few
 from orbitbench.campaign.reporting import canvas
-from orbitbench.campaign.reporting.figures.subject import MOST_ROWS, Subject
+from orbitbench.campaign.reporting.figures.subject import MOST_ROWS, Overview
 
 Group = list[int]  # places in the order of mean ranks, of algorithms of which no two differ
 
@@ -50,8 +50,8 @@ def joins(labels: Sequence[str], pairs: pd.DataFrame) -> tuple[list[Group], list
     return bars, others
 
 
-def critical_difference(subject: Subject) -> Figure | None:
-    tables = subject.analysis.tables
+def critical_difference(subject: Overview) -> Figure | None:
+    tables = subject.tables
     table, pairs = tables["ranks"].dropna(subset="mean_rank"), tables["pairwise"]
     if len(table) < 2:
         return None
@@ -81,34 +81,37 @@ def critical_difference(subject: Subject) -> Figure | None:
 
     groups = [*bars, *links[:_MOST_LINKS]]
     top, left_side = 0.8 + _BAR_GAP * (len(groups) + 1), math.ceil(len(labels) / 2)
-    figure = canvas.new_figure(0.7 + 0.24 * (top + left_side))
+    names = canvas.short_names(labels)
+    figure = canvas.new_figure(0.7 + 0.24 * (top + left_side), 2.1 + 2 * canvas.inches_of(names))
     axes = figure.subplots()
     low, high = 1, max(2, math.ceil(ranks[-1]))
     margin = 0.03 * (high - low)
-    for place, name in enumerate(canvas.short_names(labels)):
+    for place, name in enumerate(names):
         on_left = place < left_side
         level = top + (place if on_left else len(labels) - 1 - place)
         edge = low - margin if on_left else high + margin
         _draw_name(axes, name, ranks[place], (edge, level), subject.styles[labels[place]])
     for number, group in enumerate(groups):
         members = ranks[group]
-        look = {"linewidth": 3.5} if number < len(bars) else {"linewidth": 1.2, "linestyle": ":"}
+        look: canvas.Style = {"linewidth": canvas.sized(3.5)}
+        look = look if number < len(bars) else {"linewidth": canvas.sized(1.2), "linestyle": ":"}
         levels = [0.8 + _BAR_GAP * number] * len(members)
-        axes.plot(members, levels, color="black", marker="o", markersize=4.5, **look)
+        axes.plot(members, levels, color="black", marker="o", markersize=canvas.sized(4.5), **look)
     axes.set(xlim=(low - margin, high + margin), ylim=(top + left_side - 0.5, 0), yticks=[])
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.spines["top"].set(visible=True, bounds=(low, high))
     axes.xaxis.set(ticks_position="top", label_position="top")
-    ticks = MaxNLocator(14, integer=True).tick_values(low, high)
+    ticks = MaxNLocator(int(4 + figure.get_figwidth() * 1.2), integer=True).tick_values(low, high)
     axes.set_xticks([tick for tick in ticks if low <= tick <= high])
-    axes.set_xlabel(f"mean rank by {subject.analysis.measure.title} (1 is best)")
+    axes.set_xlabel(f"mean rank by {subject.measure.title} (1 is best)")
     return figure
 
 
 def _draw_name(
     axes: Any, name: str, rank: float, end: tuple[float, float], style: canvas.Style
 ) -> None:
-    line = style | {"linestyle": "-", "linewidth": 1.1, "markevery": [2], "markersize": 6.5}
+    line = style | {"linestyle": "-", "markevery": [2]}
+    line |= {"linewidth": canvas.sized(1.1), "markersize": canvas.sized(6.5)}
     axes.plot([rank, rank, end[0]], [0, end[1], end[1]], clip_on=False, **line)
     on_left = end[0] < rank
     axes.annotate(

@@ -10,6 +10,7 @@ from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.figures.parallel import ParallelAxes
 from orbitbench.campaign.reporting.figures.subject import Subject
 from orbitbench.core.fast.jit import Array
+from orbitbench.core.model.errors import counted
 from orbitbench.core.search.fronts import thin
 
 REFERENCE: canvas.Style = {"color": "#cccccc", "marker": "o", "linestyle": "", "markersize": 6}
@@ -47,7 +48,7 @@ def fronts(subject: Subject) -> Figure | None:
         draw(axes, np.array(references[name]), typical, quantities)
         axes.set_title(title)
     subject.remark_on(
-        [f"{label} in {count} panel(s)" for label, count in absent.items() if count],
+        [f"{label} in {counted(count, 'panel')}" for label, count in absent.items() if count],
         "The median run failed or has no feasible point",
     )
     if pairs:
@@ -65,11 +66,12 @@ def fronts(subject: Subject) -> Figure | None:
 
 def _draw_points(axes: Any, reference: Array, typical: _Styled, quantities: Sequence[str]) -> None:
     reference = in_drawn_units(reference, quantities)
-    axes.plot(*reference.T, **REFERENCE, rasterized=len(reference) > 500)
+    look = REFERENCE | {"markersize": canvas.sized(REFERENCE["markersize"])}
+    axes.plot(*reference.T, **look, rasterized=len(reference) > 500)
     for whole, style in typical:
         front, marks = in_drawn_units(whole, quantities), thin(whole, _MARKS)
         axes.plot(*front.T, ".", color=style["color"], markersize=1.5)
-        axes.plot(*front[marks].T, **canvas.as_dots(style) | {"markersize": 4.2})
+        axes.plot(*front[marks].T, **canvas.as_dots(style) | {"markersize": canvas.sized(4.2)})
     set_front_axes(axes, reference, quantities)
 
 

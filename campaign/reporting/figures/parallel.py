@@ -22,7 +22,7 @@ class ParallelAxes:
         for place, low, high in zip(places, self._low, self._high, strict=True):
             ends = zip(_told_apart(low, high), (-0.03, 1.03), ("top", "bottom"), strict=True)
             for text, height, side in ends:
-                axes.text(place, height, text, ha="center", va=side, fontsize=8)
+                axes.text(place, height, text, ha="center", va=side, fontsize=canvas.SMALL)
         axes.set_xticks(places, canvas.short_names(names))
         axes.set(yticks=[], xlim=(-0.3, len(names) - 0.7), ylim=(-0.12, 1.12))
         axes.tick_params(length=0)

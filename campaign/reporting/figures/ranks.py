@@ -1,30 +1,38 @@
 """Mean ranks and means, and who did how well on which instance."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from orbitbench.campaign.reporting import canvas
-from orbitbench.campaign.reporting.figures.subject import MOST_ROWS, Subject
+from orbitbench.campaign.reporting.figures.subject import MOST_ROWS, Overview
 
 _NAMED_INSTANCES, _NUMBERED_INSTANCES = 30, 12
 
 
-def ranks(subject: Subject) -> Figure | None:
-    tables, measure = subject.analysis.tables, subject.analysis.measure
+def ranks(subject: Overview) -> Figure | None:
+    tables, measure = subject.tables, subject.measure
     table = tables["ranks"].dropna(subset="mean_rank")
     if table.empty:
         return None
     labels = subject.leading(list(table["algorithm"]), MOST_ROWS)
-    table = table.head(len(labels)).merge(tables["bootstrap"], on="algorithm")
-    figure = canvas.new_figure(0.9 + 0.3 * len(table))
-    left, right = figure.subplots(1, 2, sharey=True)
+    table, names = table.head(len(labels)), canvas.short_names(labels)
+    figure = canvas.new_figure(0.9 + 0.3 * len(table), 2.7 + canvas.inches_of(names))
+    left = figure.add_subplot(1, 2 if "bootstrap" in tables else 1, 1)
     places, colours = np.arange(len(table)), [subject.styles[label]["color"] for label in labels]
     left.bar_label(left.barh(places, table["mean_rank"], 0.6, color=colours), fmt="%.2f", padding=3)
-    left.set_yticks(places, canvas.short_names(labels))
-    left.set(xlabel="mean rank (1 is best)", xlim=(0, 1.14 * table["mean_rank"].max()))
+    left.set_yticks(places, names)
+    room = 1.0 + 1.2 / figure.get_figwidth()  # for the longest bar's label
+    left.set(xlabel="mean rank (1 is best)", xlim=(0, room * table["mean_rank"].max()))
     left.invert_yaxis()
+    if "bootstrap" not in tables:
+        return figure
+    table = table.merge(tables["bootstrap"], on="algorithm")
+    right = figure.add_subplot(1, 2, 2, sharey=left)
+    right.tick_params(labelleft=False)
     column, ends, title = measure.mean, ["low", "high"], f"mean {measure.title}"
     if "win_probability" in table:
         column, title = "win_probability", "win probability"
@@ -32,19 +40,19 @@ def ranks(subject: Subject) -> Figure | None:
     right.hlines(places, *(table[end] for end in ends), colours)
     for place, (label, mean) in enumerate(zip(labels, table[column], strict=True)):
         if np.isfinite(mean):
-            right.plot(mean, place, **subject.styles[label] | {"markersize": 7.5})
-    right.set_xlabel(f"{title}, with its 95% interval")
+            right.plot(mean, place, **subject.styles[label] | {"markersize": canvas.sized(7.5)})
+    right.set_xlabel(textwrap.fill(title, int(7 * figure.get_figwidth())))
+    right.locator_params(axis="x", nbins=int(figure.get_figwidth() * 0.9))
+    subject.remarks.append("A line spans the 95% interval, by a bootstrap of the instances.")
     right.grid(axis="x", alpha=0.3)
     return figure
 
 
-def by_instance(subject: Subject) -> Figure | None:
-    tables, measure = subject.analysis.tables, subject.analysis.measure
+def by_instance(subject: Overview) -> Figure | None:
+    tables, measure = subject.tables, subject.measure
     if tables["instances"].empty:
         return None
-    names = sorted(
-        subject.results.cases, key=lambda name: subject.results.cases[name].shape.dimension
-    )
+    names, order = subject.instances()
     labels = subject.leading(list(tables["ranks"]["algorithm"]), MOST_ROWS)
     bounded = measure.column in ("gamma", "hypervolume")
     column = measure.mean if bounded else "rank"
@@ -53,20 +61,24 @@ def by_instance(subject: Subject) -> Figure | None:
     if np.isnan(values).any():
         subject.remarks.append("A white cell has no value yet.")
     named = len(names) <= _NAMED_INSTANCES
-    figure = canvas.new_figure(1.0 + 0.3 * len(labels) + 0.8 * named)
+    rows, columns = canvas.short_names(labels), canvas.short_names(names)
+    slanted = canvas.inches_of(columns) if named else 0.0
+    needs = 0.7 + canvas.inches_of(rows) + 0.35 * len(names)
+    figure = canvas.new_figure(1.0 + 0.3 * len(labels), needs)
+    figure.set_figheight(figure.get_figheight() + 0.6 * slanted)
     axes = figure.subplots()
     norm = PowerNorm(0.5, 0.0, 1.0) if measure.column == "gamma" else None
     colours = "viridis_r" if measure.sign > 0 else "viridis"
     image = axes.imshow(values, aspect="auto", cmap=colours, norm=norm, interpolation="nearest")
     title = f"mean {measure.title}" if bounded else "rank"
     figure.colorbar(image, label=title, pad=0.015, aspect=max(12, 1.5 * len(labels)))
-    axes.set_yticks(range(len(labels)), canvas.short_names(labels))
+    axes.set_yticks(range(len(labels)), rows)
     if named:
-        axes.set_xticks(range(len(names)), canvas.short_names(names), rotation=35, ha="right")
+        axes.set_xticks(range(len(names)), columns, rotation=35, ha="right")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set_xlabel("instances, from the fewest variables to the most")
-    if len(names) <= _NUMBERED_INSTANCES:
+        axes.set_xlabel(f"instances, {order}")
+    if len(names) <= _NUMBERED_INSTANCES and needs <= figure.get_figwidth():
         for (row, place), value in np.ndenumerate(values):
             ink = "black" if sum(image.cmap(image.norm(value))[:3]) > 1.4 else "white"
             text = "" if np.isnan(value) else f"{round(value, 3):.3g}"

@@ -153,7 +153,7 @@ def test_no_mean_is_taken_across_units():
         assert means == pytest.approx([mean] * 2, nan_ok=True)
         assert tables["pairwise"]["median_difference"].isna()[0] == math.isnan(mean)
         assert tables["bootstrap"]["win_probability"].tolist() == [1, 0]
-        assert ("mean J" in headline(tables["summary"], PLAIN)) == (mean == 1.5)
+        assert ("mean J" in headline(tables, PLAIN)) == (mean == 1.5)
 
 
 def test_the_summary_counts_the_runs_that_its_means_use_and_a_pair_uses_all_that_it_has():
