@@ -76,7 +76,11 @@ Control = Annotated[
 ]
 Instances = Annotated[
     list[str] | None,
-    Option("--instance", metavar="NAME", help="Leave out the other instances. May be repeated."),
+    Option(
+        "--instance",
+        metavar="NAME",
+        help="Show this instance, or part, and no others. May be repeated.",
+    ),
 ]
 AtEvaluations = Annotated[
     str | None,
@@ -85,9 +89,6 @@ AtEvaluations = Annotated[
 Rename = Annotated[
     list[str] | None,
     Option(metavar="LABEL=NAME", help="Print this name for an algorithm. May be repeated."),
-]
-Style = Annotated[
-    str, Option(metavar="article|ieee", help="The page that tables and figures are made to fit.")
 ]
 Statistics = Annotated[
     list[str] | None,
@@ -319,7 +320,9 @@ def report(
     at_evaluations: AtEvaluations = None,
     rename: Rename = None,
     statistics: Statistics = None,
-    style: Style = "article",
+    style: Annotated[
+        str, Option(metavar="screen|article|ieee", help="What figures are made to fit.")
+    ] = "screen",
 ) -> None:
     """Write report.html, and its figures as files."""
     page = api.report(
@@ -369,16 +372,20 @@ def show(
 def export(
     folder: Folder,
     kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh|archive")],
-    out: Annotated[Path, Option(metavar="PATH", help="A folder, or one .csv, .md or .tex file.")],
+    out: Annotated[
+        Path, Option(metavar="PATH", help="A folder, or one .csv, .md, .tex or .zip file.")
+    ],
     only: Only = None,
     control: Control = None,
     instances: Instances = None,
     at_evaluations: AtEvaluations = None,
     rename: Rename = None,
     statistics: Statistics = None,
-    style: Style = "article",
+    style: Annotated[
+        str, Option(metavar="article|ieee", help="The page that LaTeX tables are made to fit.")
+    ] = "article",
 ) -> None:
-    """Write the score tables, or the traces, for other programs."""
+    """Write the score tables, the traces, or an archive for a referee."""
     written = api.export(
         folder,
         kind,

@@ -32,6 +32,8 @@ def in_one_sentence(ranks: pd.DataFrame, pairs: pd.DataFrame) -> str:
         return f"{lead}, which may be chance: a test takes {LEAST_INSTANCES} instances."
     if stronger := _names(own.loc[own["significant"] & (own["effect_size"] < 0), "second"]):
         return f"{lead}, but run against run it is significantly worse than {stronger}."
+    if len(own) > 2 and not own["significant"].any():
+        return f"{lead}, but is not significantly better than any other algorithm."
     if close := _names(own.loc[~own["significant"], "second"]):
         return f"{lead}, but is not significantly better than {close}."
     return f"{lead}, and is significantly better than every other algorithm."

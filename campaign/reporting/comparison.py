@@ -121,7 +121,7 @@ def _outcome(row: Any, statistic: str, digits: int) -> Cell:
 
 def _marked(cell: Cell, row: Any) -> Cell:
     lost = (row.infeasible, "infeasible"), (row.failures, "failed")
-    remarks = tuple(f"({count} {kind})" for count, kind in lost if count)
+    remarks = tuple(f"({count:.0f} {kind})" for count, kind in lost if count > 0)
     mark = None if pd.isna(row.versus_control) else row.versus_control
     return cell._replace(mark=mark, remarks=remarks)
 

@@ -3,10 +3,10 @@
 # Columns that name a row, where they lead a table.
 KEYS = frozenset(
     {"instance", "algorithm", "run", "first", "second", "criterion", "threshold", "target"}
-    | {"orbit_class", "topic"}
+    | {"orbit_class", "topic", "part"}
 )
 
-_GAMMA = (
+GAMMA = (
     "γ = (J − Jbest) / (J* − Jbest), capped at 1, where J is a run's objective, Jbest the lowest of "
     "the campaign on the instance, and J* that of a simple solution."
 )
@@ -51,6 +51,10 @@ _TABLES = {
     "bootstrap": ("Means with bootstrap intervals", "Whole instances are resampled."),
     "ert": ("Expected running times", ""),
     "ecdf": ("Distribution of running times", ""),
+    "anytime_targets": (
+        "Targets of the anytime score",
+        "The objectives of the hardest, the middle and the easiest on each instance.",
+    ),
     "sample_size": ("Runs needed to estimate a probability", ""),
     "notes": ("Notes on the scores", ""),
     "performance": ("Convergence and spread of the fronts", ""),
@@ -74,13 +78,13 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "failed": ("failed", _FAILED),
     "rank": ("rank", _RANK),
     "objective": ("J", _J),
-    "gamma": ("γ", _GAMMA),
-    "gamma_raw": ("uncapped γ", _GAMMA),
+    "gamma": ("γ", GAMMA),
+    "gamma_raw": ("uncapped γ", GAMMA),
     "tau": ("τ", "τ = (J* − J) / J* is the gain over a simple solution, whose objective is J*."),
     "gap": ("gap", "The gap is (J − best known) / |best known|, where J is a run's objective."),
     "best_known": ("best known J", _J),
     "record": ("new record",),
-    "instances_at_zero": ("instances with γ = 0", _GAMMA),
+    "instances_at_zero": ("instances with γ = 0", GAMMA),
     "beats_split": ("beats split", _SPLIT),
     "success_rate": (
         "success rate",
@@ -89,6 +93,11 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "penalised_generations": (
         "penalised generations",
         "Penalised generations are those until success, or twice the budget without it.",
+    ),
+    "anytime": (
+        "anytime score",
+        "The anytime score is the share of its targets that a run has reached, averaged over the "
+        "logarithm of the evaluations; higher is better.",
     ),
     "seconds": ("time (s)",),
     "cpu_seconds": ("CPU time (s)",),
@@ -135,7 +144,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
         "median difference",
         "A difference is the first's mean less the second's, in the measure that ranks them.",
     ),
-    "target": ("γ target", _GAMMA),
+    "target": ("γ target", GAMMA),
     "ert_evaluations": (
         "ERT",
         "ERT is the evaluations that all runs spent, up to the target or their end, divided by the "
@@ -149,7 +158,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "fraction": (
         "share reached",
         "The share is that of the (run, γ target) pairs reached within so many evaluations.",
-        _GAMMA,
+        GAMMA,
     ),
     "gap_targets.target": ("gap target", _GAP_TARGET),
     "gap_targets.fraction": (

@@ -30,13 +30,13 @@ def is_our_trace(path: Path, data: bytes) -> bool:
         return False
 
 
-def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
-    """Each file's relative path and text.
+def ioh_files(results: Results, first: int = 1) -> Iterator[tuple[Path, str]]:
+    """Each file's relative path and text. Functions are numbered from `first`.
 
     A failed or infeasible run stays at infinity, and the first is charged the whole budget.
     """
     if len(results.objectives) != 1:
-        raise InputError("IOHprofiler's traces are of one objective, and this campaign has two")
+        raise InputError("IOHprofiler's traces are of one objective, and this campaign has several")
     untraced = results.lacks("trace_objective").to_numpy(bool)
     if untraced.any() and untraced.all():
         raise InputError(
@@ -56,7 +56,7 @@ def ioh_files(results: Results) -> Iterator[tuple[Path, str]]:
         if not len(rows := rows[~untraced[rows]]):
             continue
         number, dimension = (
-            list(results.cases).index(name) + 1,
+            list(results.cases).index(name) + first,
             results.cases[name].shape.dimension,
         )
         folder = Path(f"{results.labels.index(label) + 1}-{plain_name(label)}")

@@ -39,6 +39,11 @@ def signature(name: str) -> str:
     return f"<!-- orbitbench export: {name} -->\n"
 
 
+def heading(part: str, name: str) -> str:
+    """Of a table in a file of several."""
+    return f"## {_escape(part)}: {name}\n\n" if part else f"## {name}\n\n"
+
+
 def printed_as_markdown(name: str, table: Printed) -> str:
     def cell(own: Cell) -> str:
         text = f"**{_escape(own.whole)}**" if own.bold else _escape(own.whole)
@@ -47,7 +52,7 @@ def printed_as_markdown(name: str, table: Printed) -> str:
     columns = [*table.keys, *table.values]
     rows = zip(*([_escape(own.title), *map(cell, own.cells)] for own in columns), strict=True)
     grid = _grid(list(map(list, rows)), [own.numeric for own in columns])
-    return f"{signature(name)}\n{grid}\n{_escape(table.caption)}\n"
+    return f"{signature(name)}\n{grid}\n{_escape(f'{table.title}. {table.caption}')}\n"
 
 
 def _escape(text: str) -> str:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
-from orbitbench.core.model.goal import Goal
 
 DIGITS = 4
 
@@ -60,15 +59,6 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, bool):
         return Cell("yes" if value else "no")
     return Cell(number(value) if isinstance(value, float) else str(value))
-
-
-def printed_summary(table: pd.DataFrame, goal: Goal, one_cpu: bool) -> Printed:
-    """The columns that a paper reports. The gap is the median, which no single bad run spoils."""
-    wanted = ["algorithm", "instances", "runs", "failures", "mean_rank", f"mean_{goal.measure}"]
-    wanted += ["win_probability", "median_gap", "success_rate", "beats_split", "mean_evaluations"]
-    table = table.filter([*wanted, "mean_seconds"] if one_cpu else wanted)
-    table = table if table["failures"].any() else table.drop(columns="failures")
-    return printed_table("summary", table.dropna(axis="columns", how="all"))
 
 
 def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Printed:

@@ -1,8 +1,10 @@
 """What `report` and `export` are asked for, from their arguments."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 
 from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.store.folder import Store
@@ -21,6 +23,15 @@ def view_of(
         labels = {entry.label for store in stores for entry in store.campaign.algorithms}
         rename = names_for_print(_several(rename), labels)
     return View(_several(only), control, _several(instances), at_evaluations, dict(rename))
+
+
+def destination(folder: Path, stores: Iterable[Store], out: str | os.PathLike[str]) -> Path:
+    """`out`, unless a file there would be taken for stored runs."""
+    target = Path(out)
+    for place in folder, *(store.folder for store in stores):
+        if any(target.resolve().is_relative_to(place.resolve() / n) for n in ("runs", "failures")):
+            raise InputError(f"{target} is inside the stored runs: choose another --out")
+    return target
 
 
 def _several(given: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -26,10 +26,10 @@ class PageStyle:
 SCREEN = PageStyle((9.0, 9.0), (38.8, 38.8), 9.5, 1.0, 30.0, in_print=False)
 ARTICLE = PageStyle((4.79, 4.79), SCREEN.ems, 8.0, 0.72, 6.0)
 IEEE = PageStyle((3.5, 7.16), (31.4, 64.4), 8.0, 0.62, 7.0)
-_NAMED = {"article": ARTICLE, "ieee": IEEE}
+_NAMED = {"screen": SCREEN, "article": ARTICLE, "ieee": IEEE}
 
 
-def style_named(name: str | None) -> PageStyle:
-    if name is not None and name not in _NAMED:
+def style_named(name: str) -> PageStyle:
+    if name not in _NAMED:
         raise InputError(f"--style: {unknown('style', name, _NAMED)}")
-    return SCREEN if name is None else _NAMED[name]
+    return _NAMED[name]

@@ -42,6 +42,9 @@ _FIXED = {
     "Δv": "A change of velocity. The sum over all burns measures the fuel.",
     "ECDF": "The empirical cumulative distribution function: the share of all pairs of a run and a "
     "target in which the run had reached the target by then.",
+    "anytime": "The area under a run's ECDF, over the logarithm of the evaluations, from 0 to 1. Higher "
+    "means better results sooner. By default its targets come from the values that all runs on the "
+    "instance reached, so it does not compare across campaigns.",
     "ERT": "The expected running time: the evaluations that all runs spent, up to a target or their "
     "end, divided by the number of runs that reached it.",
     "rank": "An algorithm's place among all on one instance, where 1 is best and ties share their "
@@ -74,12 +77,12 @@ _WRITTEN = {
 }
 
 
-def terms_in(page: str, results: Results) -> dict[str, str]:
-    """Of a page of HTML, up to its list of terms."""
+def terms_in(page: str, results: Results | None) -> dict[str, str]:
+    """Of a page of HTML, up to its list of terms. One over several parts has no `results`."""
     body = page.partition("<body>")[2].partition('<h2 id="terms">')[0]
     text = html.unescape(re.sub("<[^>]*>", " ", body))
-    known, used = _FIXED | {"success": _success(results)}, set[str]()
-    if len(results.objectives) > 1:
+    known, used = _FIXED | ({"success": _success(results)} if results else {}), set[str]()
+    if results and len(results.objectives) > 1:
         del known["J"]
     while new := {term for term in known.keys() - used if _occurs(term, text)}:
         used, text = used | new, " ".join(known[term] for term in new)

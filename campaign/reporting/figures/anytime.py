@@ -4,9 +4,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from orbitbench.campaign.analysis import anytime
+from orbitbench.campaign.analysis.anytime import ecdf_by_dimension, hitting_times
+from orbitbench.campaign.analysis.anytime_score import anytime_targets
 from orbitbench.campaign.analysis.hypervolume import hypervolume_curves
-from orbitbench.campaign.analysis.targets import targets_of
+from orbitbench.campaign.analysis.targets import Targets, targets_of
 from orbitbench.campaign.reporting import canvas
 from orbitbench.campaign.reporting.figures.subject import Subject
 
@@ -14,16 +15,26 @@ _SNAPSHOTS = "snapshots of their front (runs of format 1 and published runs have
 
 
 def ecdf(subject: Subject) -> Figure | None:
+    return _ecdf(subject, targets_of(subject.results))
+
+
+def anytime(subject: Subject) -> Figure | None:
+    """The ECDF for the targets of the anytime score, unless they are those of the other."""
+    targets = anytime_targets(subject.results)
+    return _ecdf(subject, targets) if targets and targets.measure == "quantile" else None
+
+
+def _ecdf(subject: Subject, targets: Targets | None) -> Figure | None:
     results = subject.results
-    targets = targets_of(results)
     if targets is None or not (results.shared & targets.cover(results)).any():
         return None
     if not (labels := subject.labels_with("trace_objective", "trace")):
         return None
     subject.shared_instances()
     uncovered = results.runs.loc[~targets.cover(results), "instance"].unique()
-    subject.remark_on(list(uncovered), "Left out, with no best known value")
-    table = anytime.ecdf_by_dimension(results, targets, anytime.hitting_times(results, targets))
+    lack = "best known value" if targets.measure == "gap" else "trace"
+    subject.remark_on(list(uncovered), f"Left out, with no {lack}")
+    table = ecdf_by_dimension(results, targets, hitting_times(results, targets))
     table = table[table["algorithm"].isin(labels)]
     first = table.loc[table["fraction"] > 0.0, "evaluations_per_variable"].min()
     table = table[~(table["evaluations_per_variable"] < first / 2)]  # NaN if no target is reached

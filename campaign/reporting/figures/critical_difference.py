@@ -81,7 +81,7 @@ def critical_difference(subject: Overview) -> Figure | None:
 
     groups = [*bars, *links[:_MOST_LINKS]]
     top, left_side = 0.8 + _BAR_GAP * (len(groups) + 1), math.ceil(len(labels) / 2)
-    names = canvas.short_names(labels)
+    names = canvas.short_names(subject.names(labels))
     figure = canvas.new_figure(0.7 + 0.24 * (top + left_side), 2.1 + 2 * canvas.inches_of(names))
     axes = figure.subplots()
     low, high = 1, max(2, math.ceil(ranks[-1]))

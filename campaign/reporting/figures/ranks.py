@@ -19,7 +19,7 @@ def ranks(subject: Overview) -> Figure | None:
     if table.empty:
         return None
     labels = subject.leading(list(table["algorithm"]), MOST_ROWS)
-    table, names = table.head(len(labels)), canvas.short_names(labels)
+    table, names = table.head(len(labels)), canvas.short_names(subject.names(labels))
     figure = canvas.new_figure(0.9 + 0.3 * len(table), 2.7 + canvas.inches_of(names))
     left = figure.add_subplot(1, 2 if "bootstrap" in tables else 1, 1)
     places, colours = np.arange(len(table)), [subject.styles[label]["color"] for label in labels]
@@ -61,7 +61,7 @@ def by_instance(subject: Overview) -> Figure | None:
     if np.isnan(values).any():
         subject.remarks.append("A white cell has no value yet.")
     named = len(names) <= _NAMED_INSTANCES
-    rows, columns = canvas.short_names(labels), canvas.short_names(names)
+    rows, columns = canvas.short_names(subject.names(labels)), canvas.short_names(names)
     slanted = canvas.inches_of(columns) if named else 0.0
     needs = 0.7 + canvas.inches_of(rows) + 0.35 * len(names)
     figure = canvas.new_figure(1.0 + 0.3 * len(labels), needs)

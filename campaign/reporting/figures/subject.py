@@ -10,6 +10,7 @@ from orbitbench.campaign.analysis.ranking import Measure
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.tables import Analysis
 from orbitbench.campaign.reporting import canvas
+from orbitbench.campaign.reporting.pacing import Pacing
 from orbitbench.core.model.errors import counted, listed
 
 MOST_ROWS, MOST_CURVES, MOST_PANELS = 40, 24, 9
@@ -25,6 +26,7 @@ class Overview:
         """An algorithm's look follows from its place among `everyone`, shown or not."""
         self.tables, self.measure, self.styles = tables, measure, canvas.styles_of(everyone)
         self.remarks: list[str] = []
+        self._pacing = Pacing.of(tables)
 
     def instances(self) -> tuple[list[str], str]:
         """In the order in which they are drawn, and that order in words."""
@@ -43,8 +45,14 @@ class Overview:
         chosen = set(sorted(labels, key=places.__getitem__)[:most])
         return [label for label in labels if label in chosen]
 
+    def names(self, labels: Sequence[str]) -> list[str]:
+        """With their marks, which a remark explains."""
+        self.remarks += filter(None, [self._pacing.key(labels)])
+        return list(map(self._pacing.name, labels))
+
     def add_legend(self, figure: Figure, labels: Sequence[str]) -> None:
-        canvas.add_legend(figure, {label: self.styles[label] for label in labels})
+        pairs = zip(self.names(labels), labels, strict=True)
+        canvas.add_legend(figure, {name: self.styles[label] for name, label in pairs})
 
     def marked(self, label: str, points: int, marks: int = 6) -> canvas.Style:
         """The style of a curve, whose few markers fall between those of the other curves."""
