@@ -12,6 +12,7 @@ from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
 from orbitbench.campaign.reporting.comparison import statistics_named
 from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
+from orbitbench.campaign.reporting.latex_text import respelled
 from orbitbench.campaign.reporting.paper_tables import LAID_OUT, for_print, with_statistics
 from orbitbench.campaign.reporting.request import destination, view_of
 from orbitbench.campaign.reporting.study import Study, studies_of
@@ -19,7 +20,7 @@ from orbitbench.campaign.reporting.styles import PageStyle, style_named
 from orbitbench.campaign.store.layout import folder_of
 from orbitbench.campaign.store.parts import parts_of
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, listed
 from orbitbench.jobs.registry import unknown
 
 _SUFFIXES = {"csv": ".csv", "markdown": ".md", "latex": ".tex"}
@@ -81,6 +82,8 @@ def export(
         say(line)
     if format == "ioh":
         return _write(_traces(studies, target))
+    if format == "latex":
+        _warn_of_spelling(studies[0])
     render, suffix = functools.partial(_render, format, page, shown), _SUFFIXES[format]
     if target.suffix.lower() != suffix or target.is_dir():
         return _write(
@@ -97,6 +100,13 @@ def export(
         return _write({target: latex.joined((render(*table) for table in tables), "\n")})
     texts = (markup.heading(study.part, name) + render(study, name) for study, name in tables)
     return _write({target: "\n".join([markup.signature("all tables"), *texts])})
+
+
+def _warn_of_spelling(study: Study) -> None:
+    names = (name for results in study.results for name in (*results.labels, *results.cases))
+    if spelled := respelled(names):
+        pairs = listed((f"{name} as {plain}" for name, plain in spelled.items()), 5, "; ")
+        say(f"warning: pdflatex lacks some letters, so tables spell {pairs}. See --rename.")
 
 
 def _names(study: Study, left_out: Sequence[str]) -> list[str]:

@@ -28,7 +28,8 @@ def make_legible(figure: Figure) -> None:
         if not text.get_text().isascii():
             text.set(fontfamily=families, text=text.get_text().translate(spelled))
     for axis, labels in named.items() if spelled else ():  # or its formatter would undo that
-        axis.set_ticklabels([label.get_text() for label in labels])
+        if labels:  # an axis that hides them may share its formatter with one that does not
+            axis.set_ticklabels([label.get_text() for label in labels])
     if lacking:
         _say_once(listed(sorted(lacking), 8, " "))
 

@@ -67,7 +67,7 @@ def as_latex(name: str, table: Printed, stem: str, page: PageStyle = ARTICLE) ->
     packages = "booktabs" if page.two_columns else "booktabs,longtable"
     lines = [signature(name) + rf"% Needs \usepackage{{{packages}}}"]
     for number, part in enumerate(parts, 1):
-        title = table.title + (f", part {number} of {len(parts)}" if len(parts) > 1 else "")
+        title = table.title + (f" ({number} of {len(parts)})" if len(parts) > 1 else "")
         label = f"tab:{label_of(stem, name)}" + (f"-{number}" if number > 1 else "")
         terms = dict.fromkeys(term for own in (*keys, *part) for term in own.column.terms)
         note, grid = " ".join([table.caption, *terms]).strip(), _grid(table, [*keys, *part])
@@ -154,7 +154,7 @@ def _figures(cell: Cell, stacked: bool) -> list[str]:
 
 def _width(cell: Cell, stacked: bool) -> float:
     figures = max(map(width, _figures(cell, stacked))) * (_BOLD if cell.bold else 1.0)
-    return max([figures, *map(width, cell.remarks)]) + _MARK * (cell.mark is not None)
+    return max([figures + _MARK * (cell.mark is not None), *map(width, cell.remarks)])
 
 
 def _even_parts(columns: list[_Set], room: float) -> list[list[_Set]]:
@@ -249,11 +249,10 @@ def _lines(cell: Cell, own: _Set) -> list[str]:
         return [escape(line) for line in wrap(cell.text, own.limit)]
     lines = list(map(escape, _figures(cell, own.stacked)))
     lines = [rf"\textbf{{{line}}}" if cell.bold else line for line in lines]
-    lines += map(escape, cell.remarks)
-    if cell.mark is None:
-        return lines
-    marks = [escape(cell.mark)] + [""] * (len(lines) - 1)
-    return [rf"{line}\makebox[{_MARK}em][r]{{{m}}}" for line, m in zip(lines, marks, strict=True)]
+    if cell.mark is not None:
+        marks = zip(lines, [escape(cell.mark), ""], strict=False)
+        lines = [rf"{line}\makebox[{_MARK}em][r]{{{mark}}}" for line, mark in marks]
+    return [*lines, *map(escape, cell.remarks)]
 
 
 def _row(cells: list[list[str]], sides: list[str], level: str) -> str:

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from anyascii import anyascii
 from pylatexenc.latexencode import unicode_to_latex
@@ -89,6 +90,11 @@ def _stand_in(letter: str) -> str:
 
 def _settable(text: str) -> str:
     return "".join(map(_stand_in, re.sub(r"[\x00-\x1f\x7f]", " ", text)))
+
+
+def respelled(names: Iterable[str]) -> dict[str, str]:
+    """Those with letters that cannot be set, and what stands for them."""
+    return {name: _settable(name) for name in names if _settable(name) != name}
 
 
 @functools.lru_cache(maxsize=10_000)

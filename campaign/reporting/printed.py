@@ -9,6 +9,9 @@ import pandas as pd
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
 
 DIGITS = 4
+# Columns of a known range, whose decimal points line up.
+_DECIMALS = {"mean_rank": 2, "win_probability": 3, "mean_anytime": 3}
+_DECIMALS |= {"success_rate": 3, "beats_split": 3}
 
 
 class Cell(NamedTuple):
@@ -53,9 +56,11 @@ def number(value: float, digits: int = DIGITS, zeros: bool = False) -> str:
     return f"−{text[1:]}" if text.startswith("-") else text
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any, decimals: int | None) -> Cell:
     if pd.isna(value):
         return Cell("–")
+    if decimals is not None:
+        return Cell(f"{value:.{decimals}f}")
     if isinstance(value, bool):
         return Cell("yes" if value else "no")
     return Cell(number(value) if isinstance(value, float) else str(value))
@@ -80,7 +85,7 @@ def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Print
     values: list[Column] = []
     for heading, series in table.items():
         words, terms = describe_column(name, heading)
-        cells = list(map(_cell, series.tolist()))
+        cells = [_cell(value, _DECIMALS.get(heading)) for value in series.tolist()]
         if heading == "criterion":  # its cells are the names of columns
             named = [describe_column(name, cell.text) for cell in cells]
             cells = [Cell(text) for text, _ in named]

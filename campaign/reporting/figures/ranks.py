@@ -20,15 +20,16 @@ def ranks(subject: Overview) -> Figure | None:
         return None
     labels = subject.leading(list(table["algorithm"]), MOST_ROWS)
     table, names = table.head(len(labels)), canvas.short_names(subject.names(labels))
-    figure = canvas.new_figure(0.9 + 0.3 * len(table), 2.7 + canvas.inches_of(names))
-    left = figure.add_subplot(1, 2 if "bootstrap" in tables else 1, 1)
+    panels = 2 if "bootstrap" in tables else 1
+    figure = canvas.new_figure(0.9 + 0.3 * len(table), 1.35 * panels + canvas.inches_of(names))
+    left = figure.add_subplot(1, panels, 1)
     places, colours = np.arange(len(table)), [subject.styles[label]["color"] for label in labels]
     left.bar_label(left.barh(places, table["mean_rank"], 0.6, color=colours), fmt="%.2f", padding=3)
     left.set_yticks(places, names)
     room = 1.0 + 1.2 / figure.get_figwidth()  # for the longest bar's label
     left.set(xlabel="mean rank (1 is best)", xlim=(0, room * table["mean_rank"].max()))
     left.invert_yaxis()
-    if "bootstrap" not in tables:
+    if panels == 1:
         return figure
     table = table.merge(tables["bootstrap"], on="algorithm")
     right = figure.add_subplot(1, 2, 2, sharey=left)
