@@ -82,6 +82,26 @@ def compare_published(printed):
 
 
 @promise
+def parts(printed):
+    assert summary("study")["instances"].tolist() == [3, 3]
+    assert_each_run_once(Path("study/parts/tours"), 12)
+
+
+@promise
+def earlier_budgets(printed):
+    assert summary("both")["mean_evaluations"].max() <= 1000
+    assert summary("both").loc[["mine", "lshade"], "paced"].tolist() == ["no", "yes"]
+    assert pd.read_csv("at-100/summary.csv")["mean_evaluations"].max() <= 100
+
+
+@promise
+def ablation(printed):
+    effects = pd.read_csv("tables/effects.csv").set_index("parameter")
+    assert effects["reference"].to_dict() == {"c1": 1.8, "damping": 0.95}
+    assert (effects.loc["damping", "high"] < 0.0, set(effects["duels"])) == (True, {20})
+
+
+@promise
 def resume(printed):
     assert "2 of 2 runs done" in output(printed, "status")
     assert_each_run_once(Path("study"), 6)

@@ -29,7 +29,8 @@ _SINGLE = "bee_colony cmaes de de1220 gaco gwo ihs pso pso_gen sade sea sga xnes
 _SEVERAL = "maco moead moead_gen nsga2 nspso"
 _TAKE_CONSTRAINTS = "gaco", "ihs"
 _TAKE_INTEGERS = "gaco", "ihs", "maco", "nsga2", "sga"
-_SCHEDULED = "gaco", "gwo", "ihs"  # their steps shrink as `gen` runs out
+_PACED = "gwo", "ihs"  # their steps shrink as `gen` runs out
+_SCHEDULED = "gaco", *_PACED  # its steps shrink and widen in cycles, so a stall is no end either
 _NEED_A_RANGE = "moead", "moead_gen", "nsga2"
 _KERNEL, _NEIGHBOURS = 63, 20  # pygmo's defaults, which a population must exceed
 _LEAST_POPULATION = {"de1220": 7, "sade": 7}  # 5 does for the rest
@@ -156,7 +157,7 @@ PEERS = {
         library="pygmo",
         new_defaults=fair_defaults,
         check=functools.partial(_check, name),
-        paced=name in (*_SCHEDULED, "maco"),
+        paced=name in _PACED,
     )
     for counts, names in (((1,), _SINGLE), (SEVERAL, _SEVERAL))
     for name in names.split()
