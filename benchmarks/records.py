@@ -30,6 +30,7 @@ from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.case import BEST_KNOWN, Row
 from orbitbench.core.model.entries import Entry, ProblemEntry
+from orbitbench.core.model.errors import counted
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.problems.gtop.missions import MISSIONS
@@ -239,6 +240,6 @@ if __name__ == "__main__":
     if given.vectors:
         adopt_vectors(given.vectors)
     for folder in given.folders:
-        print(f"{folder}: {adopt(Store(folder))} new record(s)")
+        print(f"{folder}: {counted(adopt(Store(folder)), 'new record')}")
     for kind in () if given.folders or given.polish or given.vectors else given.family:
         search(kind, range(given.seeds[0], given.seeds[1] + 1), given.repeat, given.again)

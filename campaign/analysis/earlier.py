@@ -18,7 +18,7 @@ from orbitbench.campaign.inputs.settings import amount_in
 from orbitbench.campaign.store.records import KEY, PUBLISHED
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import amount_of
-from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, counted, listed
 from orbitbench.core.model.problem import Budget
 
 _FLAG = "--at-evaluations"
@@ -111,7 +111,7 @@ def _asked(cases: Mapping[str, Case], amount: int | str) -> dict[str, int]:
     if short := [name for name, count in asked.items() if count > cases[name].budget.most]:
         each = listed((f"{name}: {cases[name].budget.most}" for name in short), _NAMED)
         raise InputError(
-            f"{_FLAG} {amount} is beyond the budget of {len(short)} instance(s) ({each})"
+            f"{_FLAG} {amount} is beyond the budget of {counted(len(short), 'instance')} ({each})"
         )
     return asked
 
@@ -218,7 +218,9 @@ def note(results: Results) -> str:
             "So is the violation of those that were not yet feasible, which therefore tie."
         )
     if stopped := runs["stopped_at"].count():
-        parts.append(f"{stopped} run(s) had been stopped by the budget of seconds before then.")
+        parts.append(
+            f"{counted(stopped, 'run')} had been stopped by the budget of seconds before then."
+        )
     if results.errors:
         parts.append("A failed run counts as failed, though it may have failed only later.")
     return " ".join(parts)

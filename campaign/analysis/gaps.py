@@ -7,7 +7,7 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.best_known import values_on_record
 from orbitbench.campaign.store.records import KEY
 from orbitbench.core.model.case import BEST_KNOWN, Case
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 from orbitbench.core.model.goal import gap_unit
 from orbitbench.core.problems import FAMILIES
 from orbitbench.jobs.registry import family_of
@@ -68,6 +68,6 @@ def new_records(gaps: pd.DataFrame) -> str:
         for row in best.itertuples()
     )
     return (
-        f"New record on {len(best)} instance(s): {listed(lines, _NAMED, '; ')}. `orbitbench verify` "
+        f"New record on {counted(len(best), 'instance')}: {listed(lines, _NAMED, '; ')}. `orbitbench verify` "
         "checks such a run."
     )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from orbitbench.campaign.analysis.results import CELL, Results
 from orbitbench.campaign.analysis.targets import targets_of
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 
 _NAMED = 8
 
@@ -39,7 +39,8 @@ def published(results: Results) -> str:
         return listed(runs.loc[chosen, "algorithm"].unique(), _NAMED)
 
     parts = [
-        f"{results.published.sum()} published run(s) ({whose(results.published)}) have no vectors."
+        f"There are no vectors for {counted(results.published.sum(), 'published run')} "
+        f"({whose(results.published)})."
     ]
     if targets_of(results):
         untraced = results.lacks("trace_objective")

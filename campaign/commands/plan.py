@@ -16,7 +16,7 @@ from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.campaign.inputs.parts import in_part, load_parts
 from orbitbench.campaign.inputs.profiles import load_profile
 from orbitbench.campaign.messages import duration
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, counted
 from orbitbench.jobs.cluster.profile import Profile, seconds_of
 from orbitbench.jobs.own_code import restoring_imports
 from orbitbench.jobs.registry import algorithm_of
@@ -44,7 +44,7 @@ class Plan:
     def __repr__(self) -> str:
         return (
             f"Plan(runs={self.runs}, core_hours={self.core_hours:.3g}, "
-            f"longest_run_s={self.longest_run_s:.3g}, {len(self.warnings)} warning(s))"
+            f"longest_run_s={self.longest_run_s:.3g}, {counted(len(self.warnings), 'warning')})"
         )
 
     def _repr_html_(self) -> str:

@@ -15,7 +15,7 @@ from orbitbench.campaign.messages import debug_command, duration
 from orbitbench.campaign.store import lock
 from orbitbench.campaign.store.folder import HEARTBEAT, PRIVATE, Contents, Store
 from orbitbench.campaign.store.parts import parts_of
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, counted
 from orbitbench.core.search.checkpoint import Reached
 from orbitbench.jobs import checkpoints
 from orbitbench.jobs.cluster.commands import SlurmError, retried
@@ -44,7 +44,7 @@ class Status:
     def __repr__(self) -> str:
         return (
             f"Status(done={self.done}, total={self.total}, failed={self.failed}, "
-            f"active={self.active}, {len(self.notes)} note(s))"
+            f"active={self.active}, {counted(len(self.notes), 'note')})"
         )
 
     def _repr_html_(self) -> str:

@@ -20,7 +20,7 @@ from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.model.case import Case
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
@@ -61,7 +61,9 @@ class Verification:
             "by an independent model": self.independent,
             "runs without vectors, not flown": self.unflown or None,
         }
-        title = "All verified" if self.passed else f"Failed, with {len(self.faults)} fault(s)"
+        title = (
+            "All verified" if self.passed else f"Failed, with {counted(len(self.faults), 'fault')}"
+        )
         return display.card(title, display.facts(values), display.lines(self.faults))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitbench.campaign.messages import duration, say
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 from orbitbench.jobs.pace import MOST_CALLS, pace_of
 from orbitbench.jobs.spec import Outcome, RunSpec
 
@@ -75,9 +75,9 @@ class Timer:
             if pace.calls < _ENOUGH_CALLS:
                 self._rough["the cost"] = None
         self._notes.append(
-            f"The cost takes {np.mean([*self._paces.values()]):.2g} s a call, by {self.evaluations} "
-            "call(s). The estimate is that for each evaluation of the budget, without the "
-            "algorithms' own work."
+            f"The cost takes {np.mean([*self._paces.values()]):.2g} s a call, by "
+            f"{counted(self.evaluations, 'call')}. The estimate is that for each evaluation of the "
+            "budget, without the algorithms' own work."
         )
 
     def estimate(self, specs: Sequence[RunSpec], limits: Sequence[int], share: float) -> Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.messages import debug_command, duration, say
 from orbitbench.core.model.case import Case
-from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, counted, listed
 from orbitbench.jobs.pace import Pace, pace_of
 from orbitbench.jobs.registry import algorithm_of
 from orbitbench.jobs.spec import Outcome, RunKey, RunSpec
@@ -82,7 +82,7 @@ def _ahead(pace: Pace, first_runs: list[RunSpec], limit: float) -> str:
     fitting = math.ceil(limit / pace.each)
     calls = sum(min(fitting, spec.budget.limit, spec.cut_off or 0) for spec in first_runs)
     return (
-        f"The cost takes {pace.each:.2g} s a call, by {pace.calls} call(s). The trial makes about "
+        f"The cost takes {pace.each:.2g} s a call, by {counted(pace.calls, 'call')}. The trial makes about "
         f"{calls} more, in {whole}"
     )
 

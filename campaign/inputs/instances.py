@@ -16,7 +16,7 @@ from orbitbench.campaign.inputs.settings import Campaign, require_population
 from orbitbench.campaign.inputs.validation import describe
 from orbitbench.core.model.case import Case, Row
 from orbitbench.core.model.entries import stable_seed
-from orbitbench.core.model.errors import InputError, context
+from orbitbench.core.model.errors import InputError, context, counted
 from orbitbench.core.model.family import Family, Settings
 
 
@@ -32,7 +32,7 @@ def prepare(loaded: LoadedCampaign, known: Mapping[str, Case]) -> list[Case]:
                 cases.append(replace(case, goal=with_box(case.goal, loaded.boxes.get(name, {}))))
                 if case.shape.objectives != cases[0].shape.objectives:
                     raise InputError(
-                        f"it has {case.shape.objectives} objective(s), but {cases[0].name!r} has "
+                        f"it has {counted(case.shape.objectives, 'objective')}, but {cases[0].name!r} has "
                         f"{cases[0].shape.objectives}: give each kind a campaign of its own"
                     )
                 for entry in campaign.algorithms:

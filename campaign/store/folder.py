@@ -22,7 +22,7 @@ from orbitbench.campaign.store.membership import Membership
 from orbitbench.campaign.store.places import with_places, without_places
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.case import BEST_KNOWN, NAME, Case, common_goal, upgraded
-from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, counted, listed
 from orbitbench.core.model.goal import Goal
 from orbitbench.jobs.fingerprint import instance_digest
 from orbitbench.jobs.registry import family_of
@@ -54,11 +54,11 @@ class Contents:
         """What every command that uses these runs must say."""
         named = listed((f"{key}: {reason}" for key, reason in self.foreign.items()), 5, "; ")
         foreign = (
-            f"{len(self.foreign)} stored run(s) do not belong to this campaign, and are not scored "
-            f"({named}). `run` sets them aside, and does its own."
+            f"{counted(len(self.foreign), 'stored run does', 'stored runs do')} not belong to this "
+            f"campaign ({named}). Such runs are not scored: `run` sets them aside, and does its own."
         )
         unlike = (
-            f"{len(self.unlike)} run(s) are stored twice with different results "
+            f"{counted(len(self.unlike), 'run is', 'runs are')} stored twice with different results "
             f"({listed(self.unlike, 3, '; ')}), as if from two copies of the folder. The older "
             "file's is scored. To be sure of them, --redo their labels."
         )

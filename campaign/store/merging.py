@@ -20,7 +20,7 @@ from orbitbench.campaign.store.published import Published
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import Code
-from orbitbench.core.model.errors import InputError, listed
+from orbitbench.core.model.errors import InputError, counted, listed
 from orbitbench.core.model.goal import Goal
 from orbitbench.jobs.registry import family_of
 
@@ -194,8 +194,8 @@ def gather(sources: Sequence[Source]) -> Gathered:
         notes += [f"{source.given}: {warning}" for warning in contents.warnings]
         if contents.outside:
             notes.append(
-                f"{source.given}: {len(contents.outside)} stored run(s) are no longer source of that "
-                "campaign, and are left out."
+                f"{source.given}: {counted(len(contents.outside), 'stored run is', 'stored runs are')} "
+                "no longer part of that campaign, and so left out."
             )
         # An attempt that two sources hold, as copies of a folder do, counts once.
         failures |= Counter(
@@ -206,7 +206,9 @@ def gather(sources: Sequence[Source]) -> Gathered:
     rows, unlike = records.each_once(runs)
     copies = Counter(key for each in read for key in each.keys)
     if repeated := sum(count > 1 for count in copies.values()):
-        notes.append(f"{repeated} run(s) are in more than one source, and are kept once.")
+        notes.append(
+            f"{counted(repeated, 'run is', 'runs are')} in more than one source, and kept once."
+        )
     if unlike:
         notes.append(
             f"{len(unlike)} of them differ in their results ({listed(unlike, 3, '; ')}), as "
@@ -215,8 +217,8 @@ def gather(sources: Sequence[Source]) -> Gathered:
         )
     if mended := {key for each in read for key in each.failed if key in rows}:
         notes.append(
-            f"{len(mended)} run(s) failed in one source and finished in another. They count as "
-            "finished, and failures/ keeps their errors."
+            f"{counted(len(mended), 'run')} failed in one source and finished in another. Such a run "
+            "counts as finished, and failures/ keeps its error."
         )
     notes += _unlike_goals([source.store for source in sources])
     kept = runs.take(pa.array(rows.values(), pa.int64()))

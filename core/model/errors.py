@@ -47,9 +47,9 @@ def listed(items: Iterable[object], most: int, separator: str = ", ") -> str:
     return separator.join(texts[:most] + rest)
 
 
-def counted(count: float, noun: str) -> str:
-    """As "1 run" or "2 runs"."""
-    return f"{count:.0f} {noun}{'s' * int(count != 1)}"
+def counted(count: float, one: str, several: str = "") -> str:
+    """As "1 run" or "2 runs". Words that take more than an s, as "run is", need `several`."""
+    return f"{count:.0f} {one if count == 1 else several or one + 's'}"
 
 
 def one_line(error: BaseException) -> str:

@@ -76,7 +76,7 @@ class Algorithm:
         if objectives is not None and objectives not in self.objectives:
             least, most = min(self.objectives), max(self.objectives)
             span = f"{least} to {most}" if most > least else least
-            return f"handles {span} objective(s), and this problem has {objectives}"
+            return f"handles {span} objective{'s' * (most > 1)}, and this problem has {objectives}"
         return None
 
     def fit(self, shape: Shape, budget: Budget, parameters: dict[str, Any]) -> Budget:

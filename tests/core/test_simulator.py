@@ -216,7 +216,7 @@ def test_a_campaign_counts_the_failed_calls_and_verifies(tmp_path):
     runs = stored(stored_here(file, tmp_path / "out"))
     assert len(runs) == 2
     assert (failed := runs["failed_calls"].sum()) == runs["nan_evaluations"].sum() > 0
-    assert f"{failed} call(s) of the simulator" in " ".join(score(tmp_path / "out").notes)
+    assert f"{failed} calls of the simulator" in " ".join(score(tmp_path / "out").notes)
     assert verify(tmp_path / "out").passed
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.constraints import EQUALITY_TOLERANCE, violation_of
-from orbitbench.core.model.errors import InputError
+from orbitbench.core.model.errors import InputError, counted
 from orbitbench.core.model.problem import Evaluation, Problem, Slope
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.own.simulator import Simulator
@@ -147,11 +147,11 @@ class BoxProblem(Problem):
             )
         if (columns := constraints.shape[1]) < self.equalities:
             raise ValueError(
-                f"equalities is {self.equalities}, but the cost has {columns} constraint(s)"
+                f"equalities is {self.equalities}, but the cost has {counted(columns, 'constraint')}"
             )
         if np.ndim(self.tolerance) and np.size(self.tolerance) != columns:
             raise ValueError(
-                f"there are {np.size(self.tolerance)} tolerances for {columns} constraint(s)"
+                f"there are {np.size(self.tolerance)} tolerances for {counted(columns, 'constraint')}"
             )
         return constraints
 

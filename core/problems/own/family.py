@@ -24,7 +24,7 @@ from orbitbench.core.model.case import (
     shape_in,
 )
 from orbitbench.core.model.entries import stable_seed
-from orbitbench.core.model.errors import InputError, blamed_on_user
+from orbitbench.core.model.errors import InputError, blamed_on_user, counted
 from orbitbench.core.model.family import Family, Reflight, Settings, Span, fields_of, is_plain
 from orbitbench.core.model.problem import MOST_OBJECTIVES, Problem, nan_as_inf
 from orbitbench.core.model.reals import as_reals
@@ -172,7 +172,7 @@ class OwnFamily(Family):
         problem.require_sound()
         if self.stated_objectives() not in (None, problem.objectives):
             raise InputError(
-                f"it has {problem.objectives} objective(s), but problem.objectives is "
+                f"it has {counted(problem.objectives, 'objective')}, but problem.objectives is "
                 f"{self.stated_objectives()}"
             )
         if problem.reference_objective is not None:

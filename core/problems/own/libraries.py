@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.constraints import EQUALITY_TOLERANCE, excess
-from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
+from orbitbench.core.model.errors import InputError, blamed_on_user, counted, listed, require_extra
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.model.reals import as_reals
 from orbitbench.core.problems.own.box import BoxProblem
@@ -97,7 +97,8 @@ def _converted(
         _require_bounds(stated, len(declared["lower"]))
         if stated["objectives"] != declared["objectives"]:
             raise InputError(
-                f"the problem has {declared['objectives']} objective(s), not {stated['objectives']}"
+                f"the problem has {counted(declared['objectives'], 'objective')}, not "
+                f"{stated['objectives']}"
             )
         if "jacobian" not in those:
             stated["jacobian"] = foreign.jacobian if foreign.has_jacobian(stated) else None
@@ -105,8 +106,8 @@ def _converted(
     problem.require_sound()
     if np.ndim(problem.tolerance) and np.size(problem.tolerance) != foreign.constraints:
         raise InputError(
-            f"there are {np.size(problem.tolerance)} tolerances for {foreign.constraints} "
-            "constraint(s)"
+            f"there are {np.size(problem.tolerance)} tolerances for "
+            f"{counted(foreign.constraints, 'constraint')}"
         )
     if "best_known" not in those and problem.objectives == 1 and not problem.noisy:
         with contextlib.suppress(Exception):  # a method of that name may mean anything

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitbench.core.fast.jit import Array
-from orbitbench.core.model.errors import InputError, listed, one_line
+from orbitbench.core.model.errors import InputError, counted, listed, one_line
 from orbitbench.core.model.kept_process import OUTSIDE_SIGNALS, KeptProcess, Lost
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.model.reals import FAILED_CALL, as_reals
@@ -161,7 +161,7 @@ class _Calls:
         result = _Values(*answer)
         if problem is not None and result.sizes[0] != problem.objectives:
             raise ValueError(
-                f"the simulator {self._name} returns {result.sizes[0]} objective(s), but its "
+                f"the simulator {self._name} returns {counted(result.sizes[0], 'objective')}, but its "
                 f"BoxProblem has objectives={problem.objectives}. Several objectives go in a list, "
                 "and a tuple is a pair of objectives and constraints"
             )

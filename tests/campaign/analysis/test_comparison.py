@@ -49,7 +49,7 @@ def test_the_correction_is_over_the_whole_table_and_a_note_says_when_nothing_can
     assert marks(compared({"c": [MIDDLE] * 6, "a": [LOW] * 6})) == ".+" * 6  # 12/252 < 0.05
     analysis = analyse(results_of({"c": [MIDDLE] * 7, "a": [LOW] * 7}, PLAIN))
     assert marks(analysis.tables["comparison"]) == ".≈" * 7
-    assert "7 test(s), it takes 6 runs" in analysis.notes["comparison"]
+    assert "7 tests, it takes 6 runs" in analysis.notes["comparison"]
 
 
 @pytest.mark.parametrize(

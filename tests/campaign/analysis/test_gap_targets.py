@@ -64,7 +64,7 @@ def test_an_instance_with_no_best_known_value_is_left_out_and_named():
     assert set(analysis.tables["ert"]["instance"]) == {"i1"}
     assert analysis.tables["ecdf"]["fraction"].max() == 1
     assert analysis.tables["success"]["runs"].tolist() == [1, 1, 2]
-    assert "1 instance(s) with no best known value (i0)" in analysis.notes["targets"]
+    assert "1 instance with no best known value (i0)" in analysis.notes["targets"]
     assert "ert" not in analyse(with_gaps({"a": [[7.0]]}, [None])).tables
 
 

@@ -72,7 +72,7 @@ def test_only_the_runs_beyond_the_cap_settle_a_tie():
     outcomes = {"a": [[2.0, 3.0, 5.0], [2.0]], "b": [[2.5, 2.5, 5.0], [2.5]]}
     assert scored(outcomes).tables["instances"]["rank"].tolist() == [1.5, 1.5, 1, 2]
     outcomes["b"][0][2] = 4.5
-    assert "On 1 instance(s), algorithms with the same mean γ" in scored(outcomes).notes["ties"]
+    assert "On 1 instance, algorithms with the same mean γ" in scored(outcomes).notes["ties"]
 
 
 def test_without_a_cap_fewer_failures_win():
@@ -136,7 +136,7 @@ def test_the_notes_name_failed_and_infeasible_runs():
     assert set(scored({"a": [[2.0]]}).notes) == set()
     assert "infeasible_best" not in scored({"a": [[Infeasible(3.0)]]}).notes
     lost = scored({"a": [[2.0], [Infeasible(2.0)], [Infeasible(2.0), 2.5]]}).notes
-    assert lost["infeasible"] == "Infeasible in every run: 1 instance(s) (i1)."
+    assert lost["infeasible"] == "Infeasible in every run: 1 instance (i1)."
     assert scored({"a": [[Infeasible(2.0), FAILED]]}, PLAIN).notes["infeasible"] == (
         "Infeasible: no run found a solution that meets the limits."
     )
@@ -151,7 +151,7 @@ def test_a_penalised_run_keeps_its_gamma_but_beats_nothing_if_infeasible():
     assert success.set_index("criterion").loc["beats_split", "successes"] == 2
     assert success["successes"][:2].tolist() == [1, 2]
     assert analysis.tables["ert"]["successes"][:2].tolist() == [0, 1]
-    assert analysis.notes["infeasible_best"].startswith("On 1 instance(s) (i0), γ = 0 belongs")
+    assert analysis.notes["infeasible_best"].startswith("On 1 instance (i0), γ = 0 belongs")
 
 
 def test_a_failed_run_misses_its_target():
@@ -183,7 +183,7 @@ def test_means_are_over_the_instances_that_all_have_reached():
     assert summary.loc["a", "instances_at_zero"] == 2
     assert set(analysis.tables["success"]["runs"]) == {2}
     assert analysis.tables["bootstrap"]["instances"].tolist() == [2, 2]
-    assert "use the 2 instance(s) that all" in analysis.notes["partial"]
+    assert "use the 2 instances that all" in analysis.notes["partial"]
     lucky = scored({"a": [[2.5], [2.0]], "b": [[2.0]]})
     assert by_label(lucky, "summary", "mean_gamma") == {"b": 0, "a": 0.5}
     assert by_label(lucky, "summary", "median_gamma") == {"b": 0, "a": 0.5}
@@ -207,7 +207,7 @@ def test_where_all_runs_failed_nobody_wins(goal):
 def test_nan_and_mixed_processors_are_said():
     runs = [{"objective": 2.0, "nan_evaluations": count} for count in (0, 1, 6)]
     assert scored({"a": [runs]}).notes == {
-        "nan": "The problem had no value (NaN, masked, or an objective of −∞), 7 times in 2 run(s). "
+        "nan": "The problem had no value (NaN, masked, or an objective of −∞), 7 times in 2 runs. "
         "That counts as +∞."
     }
     assert "hands NaN on as it is" in scored({"a": [runs]}, meter=1).notes["nan"]
@@ -231,9 +231,7 @@ def test_a_tie_is_settled_by_the_excess_over_the_floor_alone():
 
 def test_the_notes_on_instances_that_differ():
     notes = scored({"a": [[Infeasible(2.0)], [2.0]]}, WITH_REFERENCE).notes
-    assert notes["infeasible"].startswith(
-        "Infeasible in every run: 1 instance(s) (i0). 1 of the runs"
-    )
+    assert notes["infeasible"].startswith("Infeasible in every run: 1 instance (i0). 1 of the runs")
     assert "infeasible_best" not in scored({"a": [[Infeasible(2.0), 2.0]]}).notes
     assert "(i0, i1, i2, " in scored({"a": [[Infeasible(2.0)]] * 11}).notes["infeasible_best"]
     assert scored({"a": [[2.0]], "b": [[2.0]]}).notes["winner"].startswith("a and b tie for first")

@@ -106,9 +106,7 @@ def test_a_mixed_wilcoxon_case_by_hand():
     assert pair["effect_size"] == pytest.approx((32 - 4) / 36)
     assert pair["win_probability"] == pytest.approx(0.5 + 28 / 8 / 9 / 2)
     assert (pair["median_difference"], pair["significant"]) == (-0.5, False)
-    assert (
-        analysis.notes["winner"] == "a ranks first by objective: mean rank 1.28 on 9 instance(s)."
-    )
+    assert analysis.notes["winner"] == "a ranks first by objective: mean rank 1.28 on 9 instances."
     assert analysis.notes["certainty"] == (
         "a is not significantly better than b (p = 0.055), at 0.05 by Wilcoxon tests with Holm's "
         "correction for 1 test of all pairs."

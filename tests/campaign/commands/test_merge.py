@@ -133,7 +133,7 @@ def test_a_run_is_kept_once_and_not_for_being_better(finished, finished_once, tm
     row = tamper(finished, lambda row: row.update(objective=0.5))
     scores = merge([finished_once, finished], tmp_path / "both")
     assert fingerprint(scores.folder) == fingerprint(finished_once)
-    assert "8 run(s) are in more than one source, and are kept once." in scores.notes
+    assert "8 runs are in more than one source, and kept once." in scores.notes
     assert f"1 of them differ in their results ({row['instance']}" in scores.notes[-1]
     assert (
         stored(merge([finished, finished_once], tmp_path / "other").folder)["objective"].min()
@@ -157,7 +157,7 @@ def test_failures_are_carried(made, tmp_path):
     scores = merge([lost, lost, made("sound")], tmp_path / "both")
     assert (scores.done, scores.failed) == (8, 1)
     assert pd.read_parquet(scores.folder / "failures").to_dict("records") == rows
-    assert "1 run(s) failed in one source and finished in another" in scores.notes[-1]
+    assert "1 run failed in one source and finished in another" in scores.notes[-1]
 
 
 def test_own_code_is_compared_by_its_text_and_never_run(made, tmp_path):
@@ -283,7 +283,7 @@ def test_runs_without_traces_and_fronts_are_left_out_and_not_scored_as_misses(ma
     )
     with pytest.raises(InputError, match="without their traces"):
         export(alone.folder, "ioh", tmp_path / "ioh")
-    assert "4 published run(s) (ga)" in report(scores.folder).read_text()
+    assert "4 published runs (ga)" in report(scores.folder).read_text()
     assert {path.parent.name for path in export(scores.folder, "ioh", tmp_path / "ioh")} >= {
         "1-pso"
     }

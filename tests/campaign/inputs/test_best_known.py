@@ -104,8 +104,7 @@ def test_gaps_and_records():
     assert list(gaps["record"]) == [False] * 5 + [True, False, False]
     assert summary["mean_gap"].to_dict() == pytest.approx({"a": 0.0625, "b": np.inf})
     assert (
-        "New record on 1 instance(s): i2 by a, run 1: J = -5, against -4"
-        in analysis.notes["records"]
+        "New record on 1 instance: i2 by a, run 1: J = -5, against -4" in analysis.notes["records"]
     )
 
 

@@ -123,7 +123,7 @@ def test_one_run_with_two_results_is_said(made, tmp_path):
     folder = shutil.copytree(made["first"], tmp_path / "out")
     stored(folder).head(1).assign(objective=0.0).to_parquet(folder / "runs" / "later.parquet")
     assert results(folder) == results(made["first"])
-    assert "1 run(s) are stored twice with different results" in " ".join(score(folder).notes)
+    assert "1 run is stored twice with different results" in " ".join(score(folder).notes)
 
 
 def test_failures_of_other_code_do_not_count(tmp_path):
