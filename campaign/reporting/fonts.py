@@ -47,12 +47,14 @@ def _fonts_for(letters: frozenset[str], own: tuple[str, ...]) -> tuple[list[str]
     """The families to try in turn, and the letters that none of them has."""
     families, lacking = list(own), set(letters)
     for family in own:
-        lacking -= _among(lacking, font_manager.get_font(font_manager.findfont(family)))
+        path = font_manager.findfont(font_manager.FontProperties([family]))
+        lacking -= _among(lacking, FT2Font(path))
     # Not matplotlib's own list, which it keeps from before a font was installed.
     for path in sorted(font_manager.findSystemFonts(), key=_preference) if lacking else ():
         with contextlib.suppress(OSError, RuntimeError, NotImplementedError):  # not a usable font
             font = FT2Font(path)
-            if font.scalable and (found := _among(lacking, font)):
+            boxes = "lastresort" in font.family_name.lower().replace(" ", "")  # for every letter
+            if font.scalable and not boxes and (found := _among(lacking, font)):
                 font_manager.fontManager.addfont(path)
                 families.append(font.family_name)
                 if not (lacking := lacking - found):
