@@ -57,7 +57,9 @@ Source = Annotated[
     ),
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A stored campaign.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="[default: results/<name>]")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The campaign's folder.  [default: results/<name>]")
+]
 Redo = Annotated[
     list[str] | None,
     Option(metavar="LABEL", help="Set aside this algorithm's runs, and do them again."),
@@ -99,7 +101,8 @@ Statistics = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Epoch = Annotated[
-    str | None, Option(metavar="DATE", help="Of time zero, as 2031-05-17T12:00:00, in UTC.")
+    str | None,
+    Option(metavar="DATE", help="The date of time zero, as 2031-05-17T12:00:00, in UTC."),
 ]
 Oem = Annotated[Path | None, Option(metavar="FILE", help="Write a CCSDS ephemeris.")]
 _SLURM = Option(
@@ -147,9 +150,13 @@ def _show(scores: "api.Scores") -> None:
 def run(
     campaign: Source,
     out: Out = None,
-    workers: Annotated[int | None, Option(help="Processes here.  [default: one a core]")] = None,
+    workers: Annotated[
+        int | None, Option(help="How many processes work here.  [default: one a core]")
+    ] = None,
     slurm: Annotated[str | None, _SLURM] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+    ] = None,
     redo: Redo = None,
     accept_edit: AcceptEdit = None,
 ) -> None:
@@ -231,9 +238,13 @@ def debug(
     campaign: Annotated[
         str, Argument(metavar="CAMPAIGN", help="A campaign file, a preset, or a stored campaign.")
     ],
-    algorithm: Annotated[str | None, Option(metavar="LABEL")] = None,
-    instance: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
-    run: Annotated[int, Option(metavar="K", help="Runs count from 0.")] = 0,
+    algorithm: Annotated[
+        str | None, Option(metavar="LABEL", help="Needed if there are several.")
+    ] = None,
+    instance: Annotated[
+        str | None, Option(metavar="NAME", help="Which instance.  [default: the first]")
+    ] = None,
+    run: Annotated[int, Option(metavar="K", help="The run's number, from 0.")] = 0,
     as_json: Json = False,
 ) -> None:
     """Do one run in this process, and store nothing."""
@@ -339,11 +350,16 @@ def report(
 @app.command()
 def show(
     folder: Folder,
-    instance: Annotated[str, Option(metavar="NAME")],
-    algorithm: Annotated[str | None, Option(metavar="LABEL", help="[default: the best]")] = None,
-    run: Annotated[int | None, Option(metavar="K", help="From 0.  [default: the best]")] = None,
+    instance: Annotated[str, Option(metavar="NAME", help="Which instance, or PART/NAME.")],
+    algorithm: Annotated[
+        str | None, Option(metavar="LABEL", help="Which algorithm.  [default: the best]")
+    ] = None,
+    run: Annotated[
+        int | None, Option(metavar="K", help="The run's number, from 0.  [default: the best]")
+    ] = None,
     point: Annotated[
-        int | None, Option(metavar="K", help="Of a front of several objectives.  [default: 0]")
+        int | None,
+        Option(metavar="K", help="The place on a front of several objectives.  [default: 0]"),
     ] = None,
     as_json: Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
@@ -396,8 +412,10 @@ def export(
 
 @app.command()
 def solve(
-    initial: Annotated[str, Option("--from", metavar=_ORBIT, help="In km and degrees.")],
-    final: Annotated[str, Option("--to", metavar=_ORBIT)],
+    initial: Annotated[
+        str, Option("--from", metavar=_ORBIT, help="The initial orbit, in km and degrees.")
+    ],
+    final: Annotated[str, Option("--to", metavar=_ORBIT, help="The final orbit.")],
     limit: Annotated[float, Option(metavar="MS", help="The largest impulse, in m/s.")],
     max_dv: Annotated[
         float | None, Option(metavar="KMS", help="Find the fastest plan within this fuel.")
@@ -405,8 +423,12 @@ def solve(
     max_time: Annotated[
         float | None, Option(metavar="SECONDS", help="Find the least fuel that arrives by then.")
     ] = None,
-    min_gap: Annotated[float, Option(metavar="S", help="Between full burns.")] = 600.0,
-    keep_out: Annotated[float, Option(metavar="KM", help="The least radius.")] = 6478.137,
+    min_gap: Annotated[
+        float, Option(metavar="S", help="The least time between full burns.")
+    ] = 600.0,
+    keep_out: Annotated[
+        float, Option(metavar="KM", help="The least distance from the Earth's centre.")
+    ] = 6478.137,
     depart_anomaly: Annotated[
         float | None, Option(metavar="DEG", help="Where the spacecraft is at time zero.")
     ] = None,
@@ -416,7 +438,7 @@ def solve(
     as_json: Json = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the burns.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
-    seed: int = 0,
+    seed: Annotated[int, Option(help="Of the search's random numbers.")] = 0,
     effort: Annotated[float, Option(help="Search this many times as long.")] = 1.0,
     epoch: Epoch = None,
     oem: Oem = None,
@@ -472,9 +494,16 @@ def list_() -> None:
 @app.command()
 def init(
     preset: Annotated[
-        str, Argument(metavar="PRESET", autocompletion=_shipped_or_file("configs", "slurm"))
+        str,
+        Argument(
+            metavar="PRESET",
+            help="A preset or a profile: see list.",
+            autocompletion=_shipped_or_file("configs", "slurm"),
+        ),
     ],
-    out: Annotated[Path | None, Option(metavar="FILE", help="[default: PRESET.toml]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The new file.  [default: PRESET.toml]")
+    ] = None,
 ) -> None:
     """Copy a preset or a profile to a file, for editing. own-code comes with an optimiser."""
     print(f"Wrote {api.init(preset, out)}")

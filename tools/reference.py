@@ -17,7 +17,9 @@ import typer.main
 from pydantic import BaseModel
 
 from orbitbench.campaign.cli import app
-from orbitbench.campaign.inputs.settings import CampaignFile
+from orbitbench.campaign.inputs.campaign_file import SharedSeeds
+from orbitbench.campaign.inputs.parts import PartTable
+from orbitbench.campaign.inputs.settings import CampaignFile, OwnPopulation
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.problems import FAMILIES
 from orbitbench.core.search.algorithm import Occasion
@@ -99,6 +101,19 @@ def campaign_keys():
     return _table(("key", "default", "meaning"), _keys(CampaignFile))
 
 
+def algorithm_keys():
+    rows = [
+        ("`name`", "[One of ours](algorithms.md), [a peer](peers.md), or [yours](own-code.md)."),
+        ("`label`", "Its name in the results; by default `name`. It is part of its runs' seeds."),
+        *((key, text) for model in (SharedSeeds, OwnPopulation) for key, _, text in _keys(model)),
+    ]
+    return _table(("key", "meaning"), rows)
+
+
+def part_keys():
+    return _table(("key", "meaning"), ((key, text) for key, _, text in _keys(PartTable)))
+
+
 def profile_keys():
     return _table(("key", "default", "meaning"), _keys(Profile))
 
@@ -147,7 +162,7 @@ def _command(command):
             value = each.metavar or ("N" if each.type.name.startswith("int") else "X")
             written = each.opts[0] + ("" if each.is_flag else f" {value}")
         text = _required(each.help, f"{command.name} {written}")
-        text = re.sub(r"\[default: (.*)\]", r"Default: \1.", text)
+        text = re.sub(r" *\[default: (.*)\]", r" Default: \1.", text)
         if each.default not in (None, ()) and not getattr(each, "is_flag", False):
             text += f" Default: {_toml(each.default)}."
         usage += [written] * each.required
@@ -178,41 +193,41 @@ def _parameters(function):
 
 
 def _docstring(name, thing):
-    """Its prose, and a row for each entry of `Args:` and `Attributes:`."""
+    """Its prose, and rows for `Args:` and for `Attributes:`, which must cover its parameters."""
     text = inspect.getdoc(thing) or ""
     text = "" if text.startswith(f"{name}(") else text  # what a dataclass makes up
     parsed = docstring_parser.parse(_required(text, name), _GOOGLE)
     prose = [parsed.description.strip()]
     prose += [f"Returns: {parsed.returns.description}"] if parsed.returns else []
-    prose += [f"Raises `{each.type_name}`: {each.description}" for each in parsed.raises]
-    entries = {each.arg_name: each.description for each in parsed.params}
-    return [_markdown(part) for part in prose], entries
-
-
-def _rows(name, entries, required, may_have_more):
-    names = {key: re.findall(r"\w+", key) for key in entries}
-    listed = {each for group in names.values() for each in group}
-    if missing := [each for each in required if each not in listed]:
+    raised = [f"- `{each.type_name}`: {each.description}" for each in parsed.raises]
+    prose += ["Raises:", "\n".join(raised)] * bool(raised)
+    rows, listed = {"param": [], "attribute": []}, {"param": set(), "attribute": set()}
+    for each in parsed.params:
+        names, meaning = re.findall(r"\w+", each.arg_name), _required(each.description, name)
+        listed[each.args[0]].update(names)
+        rows[each.args[0]].append((", ".join(f"`{key}`" for key in names), _markdown(meaning)))
+    taken = [each.name for each in _parameters(thing)]
+    fields = inspect.get_annotations(thing) if inspect.isclass(thing) else {}
+    needed = dict.fromkeys([*taken, *(key for key in fields if not key.startswith("_"))])
+    if missing := [key for key in needed if key not in listed["param"] | listed["attribute"]]:
         raise UndescribedError(f"{name} does not describe {', '.join(missing)}")
-    if not may_have_more and (gone := listed - set(required)):
+    if gone := listed["param"] - set(taken):
         raise UndescribedError(f"{name} describes {', '.join(sorted(gone))}, which it lacks")
-    return [
-        (", ".join(f"`{each}`" for each in names[key]), _markdown(_required(text, key)))
-        for key, text in entries.items()
-    ]
+    return [_markdown(part) for part in prose], rows["param"], rows["attribute"]
 
 
 def described(name, thing):
-    is_class, parameters = inspect.isclass(thing), _parameters(thing)
-    prose, entries = _docstring(name, thing)
-    entries |= _attributes(thing) if is_class else {}
-    rows = _rows(name, entries, [each.name for each in parameters], is_class)
-    if not is_class or "Args:" in inspect.getdoc(thing):  # a result is read, and never made
-        yield f"```python\n{_call(name, parameters)}\n```"
+    """A class that lists its attributes is read and never made, so its call is not shown."""
+    prose, arguments, attributes = _docstring(name, thing)
+    if not attributes and (arguments or inspect.isfunction(thing)):
+        yield f"```python\n{_call(name, _parameters(thing))}\n```"
     yield from prose
-    rows += _members(name, thing) if is_class else []
-    if rows:
-        yield _table(("name", "meaning"), rows)
+    if attributes or arguments:
+        yield _table(
+            ("attribute" if attributes else "argument", "meaning"), attributes or arguments
+        )
+    if inspect.isclass(thing) and (members := list(_members(name, thing))):
+        yield _table(("member", "gives or does"), members)
 
 
 def _call(name, parameters, width=88):
@@ -224,21 +239,34 @@ def _call(name, parameters, width=88):
 
 
 def _members(owner, cls):
-    """Methods and properties with a docstring of their own."""
+    """Its own methods and properties, but for those whose docstring begins with "Internal."."""
     for name, member in vars(cls).items():
-        function = getattr(member, "fget", None) or getattr(member, "func", member)
-        if name.startswith("_") or not inspect.isfunction(function) or not function.__doc__:
+        function = getattr(cls, name, None)
+        function = getattr(function, "fget", None) or getattr(function, "func", function)
+        inherited = any(hasattr(base, name) for base in cls.__bases__)
+        if name.startswith("_") or inherited or not inspect.isroutine(function):
             continue
-        prose, entries = _docstring(name, function)
-        parameters = _parameters(function)
-        rows = _rows(f"{owner}.{name}", entries, [each.name for each in parameters], False)
-        written = _call(name, parameters) if function is member else name
-        yield f"`{written}`", " ".join([*prose, *(f"{key}: {text}" for key, text in rows)])
+        if (function.__doc__ or "").startswith("Internal."):
+            continue
+        prose, arguments, _ = _docstring(f"{owner}.{name}", function)
+        is_read = isinstance(member, property | functools.cached_property)
+        written = name if is_read else _call(name, _parameters(function))
+        yield f"`{written}`", " ".join([*prose, *(f"{key}: {text}" for key, text in arguments)])
 
 
 BLOCKS = {
     block.__name__: block
-    for block in (campaign_keys, profile_keys, settings, families, algorithms, commands, module)
+    for block in (
+        campaign_keys,
+        algorithm_keys,
+        part_keys,
+        profile_keys,
+        settings,
+        families,
+        algorithms,
+        commands,
+        module,
+    )
 }
 
 

@@ -19,7 +19,15 @@ from orbitbench.core.model.errors import InputError
 
 @dataclass(frozen=True)
 class Scores:
-    """A scored campaign. `tables` are those of `scores/`, by the stem of their file."""
+    """A scored campaign.
+
+    Attributes:
+        folder: Where it is stored.
+        total, done, failed: Its runs, and those that have finished or failed.
+        tables: Those of `scores/` as pandas DataFrames, by name, such as "summary".
+        notes: The verdict and all that qualifies it, a line each.
+        parts: The `Scores` of each part by its name, if it has any.
+    """
 
     folder: Path
     total: int
@@ -27,7 +35,7 @@ class Scores:
     failed: int
     tables: dict[str, pd.DataFrame]
     notes: list[str]
-    parts: "dict[str, Scores]" = field(default_factory=dict)  # by name, if it has any
+    parts: "dict[str, Scores]" = field(default_factory=dict)
 
     @property
     def partial(self) -> bool:

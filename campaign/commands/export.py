@@ -11,8 +11,8 @@ from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.scoring import analyse_store
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting import checksums, latex, markup
-from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
 from orbitbench.campaign.reporting.comparison import printed_comparison
+from orbitbench.campaign.reporting.ioh import ioh_files, is_our_trace
 from orbitbench.campaign.reporting.printed import printed_summary, printed_table
 from orbitbench.campaign.reporting.request import view_of
 from orbitbench.campaign.store.folder import Store

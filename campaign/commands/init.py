@@ -1,7 +1,4 @@
-"""`init`: a shipped file as a start for editing.
-
-The code that a preset names is copied beside it.
-"""
+"""`init`: a shipped file as a start for editing."""
 
 import os
 import re
@@ -16,6 +13,10 @@ def init(preset: str, out: str | os.PathLike[str] | None = None) -> Path:
     """Copy a preset or a profile to a new file, `PRESET.toml` by default, as a start for editing.
 
     The code that a preset names is copied beside it.
+
+    Args:
+        preset: The name of a preset or of a profile, as `available` lists them.
+        out: The new file, or a folder for it. A file that exists is never replaced.
     """
     ours = shipped("configs") | shipped("slurm")
     if preset not in ours:

@@ -43,25 +43,44 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Found:
-    """What one run found. With several objectives that is the front, and `objective` and `x` are None."""
+    """What one run found.
 
-    objective: float | None  # of a chain, the worst of its steps
-    x: Array | None  # of a chain, the vectors of its steps end to end
+    Attributes:
+        objective, x: The best feasible point's objective and vector, or else the least violating one's.
+            Both are None with several objectives. Of a chain of problems: the worst step's objective,
+            and the steps' vectors end to end.
+        feasible, violation: Whether that point meets every constraint, and by how much it misses them.
+        evaluations, seconds: What the run spent.
+        trace: How the best objective fell: the arrays `trace.evaluations` and `trace.objective`.
+        trace_seconds: When each point of the trace was found.
+        front: Up to 200 feasible points that no other beats in every objective, a row for each. With
+            one objective it holds the two quantities that this weighs, such as fuel and time, or is
+            empty.
+        front_x: With several objectives, the vectors of the front.
+        success: Whether it reached the problem's target, or None if there is none.
+        objective_error: The standard error of a noisy objective.
+        stopped_at: The evaluations at which a budget of seconds ran out, or None.
+        failed_calls: How many calls of a simulator failed.
+    """
+
+    objective: float | None
+    x: Array | None
     feasible: bool
     evaluations: int
     trace: Trace
-    front: Array  # a row for each point; empty where one objective weighs no two quantities
-    front_x: Array | None  # the vectors of the front, with several objectives
+    front: Array
+    front_x: Array | None
     violation: float | None
-    success: bool | None  # where the problem has a target
+    success: bool | None
     seconds: float
-    objective_error: float | None = None  # the standard error of a noisy objective
-    trace_seconds: Array | None = None  # when each point of the trace was found
-    stopped_at: int | None = None  # the evaluations at which a budget of seconds ran out
-    failed_calls: int = 0  # of a simulator
+    objective_error: float | None = None
+    trace_seconds: Array | None = None
+    stopped_at: int | None = None
+    failed_calls: int = 0
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:
+        """Internal. From a run's record."""
         spent, best = record["trace_evaluations"], record["trace_objective"]
         return cls(
             record.get("objective"),
@@ -113,12 +132,17 @@ def optimise(
     seconds: float | None = None,
     **parameters: Any,
 ) -> Found:
-    """Run a function, or the algorithm of that name, with its `parameters`. Nothing is stored.
+    """Do one run in this process. Nothing is stored, and what the algorithm raises is passed on.
 
-    The problem is one of ours, or of pygmo's or pymoo's.
-
-    The budget's four arguments are the keys of `[budget]`, with the same defaults. One seed gives
-    every algorithm the same starting population. What the algorithm raises is passed on.
+    Args:
+        problem: What `problem` returns, a `BoxProblem`, or a problem of pygmo's or pymoo's.
+        algorithm: An algorithm's name, or a function of a problem and a random generator.
+        evaluations: The most that it may spend: a count, or a multiple of the dimension like "100n".
+        seed: One seed gives every algorithm the same starting population. To repeat a campaign's run,
+            use `debug`.
+        population, generations: The budget, written like `evaluations`; by default the family's.
+        seconds: The search ends after so long, compilation aside.
+        parameters: The algorithm's own.
     """
     problem = as_problem(problem)
     problem.require_sound()

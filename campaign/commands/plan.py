@@ -31,15 +31,29 @@ _NEEDS_CHECKPOINTS = (
 
 @dataclass(frozen=True)
 class Plan:
+    """What a campaign will cost, by estimate.
+
+    Attributes:
+        runs: How many it has.
+        evaluations: Of all runs, at most, since a run may stop early. It is an estimate if `sampled`.
+        core_hours: The time of all runs, on cores like this machine's.
+        core_hours_by_algorithm: The same, by label.
+        longest_run_s: The seconds of the longest.
+        warnings: A line for each limit that a run may not fit, and each estimate that is rough.
+        sampled: Whether only some instances were prepared, and stand for the rest.
+        untimed: The labels that there was no time to measure. The hours leave them out.
+        trial_evaluations: What the estimate itself took, but for runs that it stopped.
+    """
+
     runs: int
-    evaluations: int  # at most: a run may stop early. An estimate if `sampled`
+    evaluations: int
     core_hours: float
     longest_run_s: float
     core_hours_by_algorithm: dict[str, float]
     warnings: list[str]
-    sampled: bool = False  # only some instances were prepared, and stand for the rest
-    untimed: list[str] = field(default_factory=list)  # algorithms that the hours leave out
-    trial_evaluations: int = 0  # that the estimate took, but for those of runs that were stopped
+    sampled: bool = False
+    untimed: list[str] = field(default_factory=list)
+    trial_evaluations: int = 0
 
     def __repr__(self) -> str:
         return (

@@ -43,11 +43,17 @@ from orbitbench.jobs.registry import code_for, unknown
 def problem(
     family: str | Callable[..., Problem], instance: str | Mapping[str, Any], **settings: Any
 ) -> Problem:
-    """`instance` is a built-in name, the columns of one, or a row of `instances.parquet`.
+    """One instance of a family, as a `Problem` to evaluate or to give to `optimise`.
 
-    `settings` are those of `[problem]`. With a campaign's `seed`, a name like "random-007" is that
-    campaign's drawn instance, if it keeps the default ranges or `ranges` are given too. The result's
-    `evaluate` takes a population, with a row for each individual, or one vector.
+    Its `evaluate` takes one vector, or a population with a row for each individual.
+
+    Args:
+        family: A family's name, or a function of yours that returns a problem.
+        instance: A built-in instance's name, a mapping of the columns of an instance file, or a row of
+            a stored `instances.parquet`. A row keeps its derived values while they follow from its
+            inputs.
+        settings: Those of `[problem]`. With a campaign's `seed`, and its `ranges` if it has any, a name
+            like "random-007" is the instance that the campaign drew.
     """
     if isinstance(family, str):
         bare = bare_family(family, code_for(family, Path()))

@@ -76,11 +76,25 @@ def solve(
     max_time_s: float | None = None,
     epoch: str | datetime.date | None = None,
 ) -> Solution:
-    """The plan of least J, or with `max_dv_kms` the fastest within that fuel.
+    """Plan the burns from one Earth orbit to another. By default, fuel is weighed against time.
 
-    With `max_time_s` it is the most frugal that arrives by then, and must keep to `max_dv_kms` too.
-    An orbit is a, e, i, Ω and ω, in km and degrees, and `epoch` the date of time zero.
-    Raises `ExecutionError` if no plan is found.
+    Args:
+        initial, final: Each orbit's semi-major axis in km, eccentricity, and in degrees its
+            inclination, longitude of the ascending node and argument of perigee. Five numbers, or text
+            with commas.
+        limit_ms: The largest burn, in m/s.
+        max_dv_kms: Find the fastest plan within this fuel, in km/s.
+        min_gap_s: Burns that are closer in time than this count together against the limit.
+        keep_out_km: The least distance from the Earth's centre; by default, 100 km above its surface.
+        depart_anomaly_deg: The true anomaly on the initial orbit at time zero; by default it is free.
+        target_anomaly_deg: Meet a target that has this true anomaly on the final orbit at time zero.
+        seed: Of the search's random numbers.
+        effort: Search this many times as long.
+        max_time_s: Find the least fuel that arrives by then. It must keep to `max_dv_kms` too.
+        epoch: The date of time zero, as "2031-05-17T12:00" in UTC. An ephemeris needs it.
+
+    Raises:
+        ExecutionError: If no plan is found.
     """
     zero = None if epoch is None else Epoch.of(epoch)
     orbits = *_elements("--from", initial), *_elements("--to", final)

@@ -30,16 +30,29 @@ _ASKING_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Status:
+    """How far a campaign is.
+
+    Attributes:
+        total, done: Its runs, and those that are stored.
+        failed: The runs whose last attempt failed.
+        active: Whether a driver is alive, or a job that can become one is in the queue.
+        queued_jobs, running_jobs: How many it has on SLURM.
+        seconds_left: The driver's estimate, or None.
+        logs: The folder of the logs.
+        notes: Lines on failures, trouble with the cluster, and long runs.
+        checkpoints: For each unfinished run that has saved work, how far it has come.
+    """
+
     total: int
     done: int
-    failed: int  # runs whose last attempt failed
-    active: bool  # a driver is alive, or a job that can become one is in the queue
+    failed: int
+    active: bool
     queued_jobs: int
     running_jobs: int
     seconds_left: float | None
     logs: str
     notes: list[str]
-    checkpoints: list[dict[str, Any]] = field(default_factory=list)  # how far long runs have come
+    checkpoints: list[dict[str, Any]] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return (

@@ -25,10 +25,19 @@ from orbitbench.jobs.own_code import restoring_imports
 
 @dataclass(frozen=True)
 class Submitted:
+    """A campaign that was handed to SLURM.
+
+    Attributes:
+        folder: Where it is stored.
+        scripts: The text of the job scripts: "driver", and "worker" unless all is in one allocation.
+        job_id: Of the first driver job, or None after a dry run.
+        scores: Its `Scores`, after waiting.
+    """
+
     folder: Path
-    scripts: dict[str, str]  # "driver", and "worker" unless all is in one allocation
-    job_id: str | None = None  # None after a dry run
-    scores: Scores | None = None  # after waiting
+    scripts: dict[str, str]
+    job_id: str | None = None
+    scores: Scores | None = None
 
     def __repr__(self) -> str:
         return (

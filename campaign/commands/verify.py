@@ -36,16 +36,25 @@ _UNSOUND = ValueError, TypeError, ArithmeticError, LookupError  # what wrong sto
 
 @dataclass(frozen=True)
 class Verification:
-    """`faults` has a line for each thing that is wrong."""
+    """What `verify` found.
+
+    Attributes:
+        runs, solutions: How many were checked. A front of several objectives has many solutions.
+        faults: A line for each thing that is wrong.
+        independent: False if the family has no second model, so that solutions were only evaluated
+            again.
+        unflown: Runs with no vectors to check, as published ones. They are not among `runs`.
+    """
 
     runs: int
     solutions: int
     faults: list[str]
-    independent: bool  # false with a user's own family, which is only evaluated again
-    unflown: int = 0  # published and cut runs, with no vectors. They are not among `runs`
+    independent: bool
+    unflown: int = 0
 
     @property
     def passed(self) -> bool:
+        """Whether there is no fault."""
         return not self.faults
 
     def __repr__(self) -> str:

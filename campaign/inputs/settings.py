@@ -52,13 +52,22 @@ def require_population(key: str, amount: int | str, dimension: int) -> None:
 
 class OwnPopulation(Settings):
     population: Amount | None = None
+    """Its own, in place of the budget's. It then gets the budget's evaluations and no more, gradients
+    included. Only algorithms of one size start alike. Scores still count generations in the budget's
+    population."""
 
 
 class BudgetSettings(Settings):
     population: Amount | None = None
+    """The individuals of a generation: a count, or a multiple of the dimension like "10n". By default,
+    the family's."""
     generations: Amount | None = None
+    """Written likewise. The starting population is the first. By default the family's, or as many as
+    `evaluations` or `seconds` allow."""
     evaluations: Amount | None = None
+    """A hard cap, written likewise, which gradients count against too."""
     seconds: Positive | None = None
+    """Each search ends after so long, and is scored like any other."""
 
     def over(self, default: Budget, dimension: int) -> Budget:
         """`default` gives what is not written. A cap alone sets the generations, and seconds lift them."""
@@ -77,9 +86,14 @@ class BudgetSettings(Settings):
 
 class InstanceSettings(Settings):
     count: Annotated[int, Field(ge=1, le=MAX_INSTANCES)] | None = None
+    """Draws so many random instances, named `random-000` and so on."""
     file: str | None = None
-    names: Annotated[list[Name], Field(min_length=1)] | None = None  # built in, or from the file
+    """A table with a row for each instance, relative to the campaign file."""
+    names: Annotated[list[Name], Field(min_length=1)] | None = None
+    """Picks from the file, or from the built-in instances; by default all. With `count`, it adds
+    built-in ones."""
     ranges: dict[str, Any] = Field(default_factory=dict)
+    """`[low, high]` for each input that is drawn. A family's page has its defaults."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -92,28 +106,43 @@ class InstanceSettings(Settings):
 
 class ExecutionSettings(Settings):
     time_limit_s: Positive | None = None
+    """A run fails after so long, compilation aside."""
     attempts: Annotated[int, Field(ge=1, le=100)] = 2
+    """A run that crashes its process, or hangs past the time limit, fails after so many in a row
+    without progress."""
     checkpoint_s: Positive = 60.0
+    """How much of a run's work an interruption may cost."""
 
 
 class ScoreSettings(Settings):
     gamma_thresholds: Annotated[list[Share], Field(min_length=1)] = Field(
         default=[0.01, 0.05, 0.1, 0.25]
     )
+    """The values of γ that are targets, for probabilities of success and expected running times."""
     gap_thresholds: Annotated[list[NonNegative], Field(min_length=1)] = Field(
         default=[0.005, 0.01, 0.05, 0.1, 0.5]
     )
+    """The gaps that are targets, where there are best known values and no γ."""
     anytime_targets: Literal["quantiles", "thresholds"] = "quantiles"
+    """The targets of the anytime score: "quantiles" of the values that the runs had, or the
+    "thresholds" above."""
     success_gamma: Share = 0.05
+    """`success_rate` counts the feasible runs with γ at or under this."""
     mconv_threshold: NonNegative = 0.35
+    """The Mconv that counts as a success: how close a front must come."""
     mspr_threshold: NonNegative = 1.25
+    """The Mspr that counts as a success: how much a front must cover."""
     tie_tolerance: Annotated[float, Field(ge=0, lt=1)] = 1e-9
+    """Results within this share of each other are tied."""
 
 
 class _Common(Settings):
     name: Name
+    """By default the file's. Without `--out`, results go to `results/NAME`."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Every random instance and every run follows from it."""
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 10
+    """Of each algorithm on each instance."""
     instances: InstanceSettings = InstanceSettings()
     budget: BudgetSettings = BudgetSettings()
     execution: ExecutionSettings = ExecutionSettings()
@@ -122,7 +151,10 @@ class _Common(Settings):
 
 class CampaignFile(_Common):
     algorithms: Annotated[list[Any], Field(min_length=1)]
+    """A list of names, or of tables with the keys below."""
     problem: dict[str, Any]
+    """A table of `family` and that family's settings. With several objectives it may have
+    `reference_point` and `ideal_point`."""
 
 
 class Campaign(_Common):

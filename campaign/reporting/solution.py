@@ -41,15 +41,28 @@ class Totals:
 
 @dataclass(frozen=True)
 class Solution:
-    """A plan that has been flown again by numerical integration."""
+    """A burn plan from `solve`, which has been flown again by numerical integration.
+
+    Attributes:
+        objective: Its cost J, which weighs fuel against time.
+        dv_kms, time_s: Its fuel, and the time of its last burn.
+        burns: Each has its time `t_s`, the state before it, `r_km` and `v_kms`, and the inertial
+            `dv_kms`.
+        depart_anomaly_deg: The true anomaly on the initial orbit at time zero.
+        min_radius_km: Its least distance from the Earth's centre.
+        miss_km, miss_ms: By how much the integration misses the target, or None if there is none.
+        two_impulse, split: Two simple plans to compare with: the cheapest of two burns, and that one
+            cut into burns within the limit. Each has `objective`, `dv_kms`, `time_s`, `impulses` and
+            `feasible`.
+    """
 
     objective: float
     dv_kms: float
     time_s: float
     burns: list[Burn]
-    depart_anomaly_deg: float  # where on the initial orbit it is at time zero
+    depart_anomaly_deg: float
     min_radius_km: float
-    miss_km: float | None  # of the target, if there is one
+    miss_km: float | None
     miss_ms: float | None
     two_impulse: Totals
     split: Totals
@@ -75,6 +88,7 @@ class Solution:
         )
 
     def to_json(self) -> str:
+        """These attributes, and the flight's events."""
         values = dataclasses.asdict(self)
         del values["_course"], values["_trajectory"]
         for entry, burn in zip(values["burns"], self.burns, strict=True):
@@ -92,18 +106,30 @@ class Solution:
         return pd.DataFrame(rows, columns=places + [f"{name}_kms" for name in speeds])
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
-        """The burns. It replaces only a file that it wrote, and that was not edited since."""
+        """Write the burns. It replaces only a file that it wrote, and that was not edited since.
+
+        Args:
+            path: The file.
+        """
         require_writable(target := Path(path), None)
         checksums.add_to_list(target, data := as_csv(self.table()).encode())
         write_atomically(target, data)
 
     def write_oem(self, path: str | os.PathLike[str]) -> None:
-        """The flight until its last burn, as a CCSDS ephemeris. It needs `solve`'s `epoch`."""
+        """Write the flight until its last burn, as a CCSDS ephemeris. It needs `solve`'s `epoch`.
+
+        Args:
+            path: The file.
+        """
         require_writable(None, None, Path(path))
         oem.write(Path(path), self._trajectory, "PLAN")
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """The trajectory and the elements, as PNG, PDF or SVG."""
+        """Draw the trajectory and the elements.
+
+        Args:
+            path: A file whose name ends in .png, .pdf or .svg.
+        """
         from orbitbench.campaign.reporting import canvas, trajectory  # matplotlib is slow to load
 
         require_replaceable(Path(path), canvas.is_our_picture)

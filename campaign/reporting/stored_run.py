@@ -55,26 +55,39 @@ def best_first(results: Results, runs: pd.DataFrame) -> list[int]:
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A run as it is stored. With several objectives, `x` is the vector of its front's `point`."""
+    """A run as it is stored, from `show`.
+
+    Attributes:
+        instance, algorithm, run: Which run it is.
+        error: Why it failed, or None.
+        objective, feasible: Of its result. With several objectives, `objective` is None.
+        evaluations: What it spent.
+        x: The vector of its result, or of its front's `point`. None if it was not stored.
+        front, quantities: The points that no other beats, and the names of their coordinates.
+        point: With several objectives, the chosen place on the front.
+        record: All of its columns, and its scores.
+        remarks: Lines on how it was chosen.
+    """
 
     instance: str
     algorithm: str
     run: int
-    error: str | None  # if it failed
+    error: str | None
     objective: float | None
     feasible: bool
     evaluations: int | None
     x: list[float] | None = field(repr=False)
     front: list[list[float]] | None = field(repr=False)
     point: int | None
-    record: dict[str, Any] = field(repr=False)  # all of its columns, and its scores
+    record: dict[str, Any] = field(repr=False)
     remarks: list[str] = field(repr=False)
-    quantities: tuple[str, ...] = field(repr=False)  # of its front
+    quantities: tuple[str, ...] = field(repr=False)
     _case: Case = field(repr=False)
     _epoch: Epoch | None = field(default=None, repr=False)  # the user's
 
     @classmethod
     def of(cls, results: Results, runs: pd.DataFrame, row: int, point: int = 0) -> "StoredRun":
+        """Internal. From that row of the scored runs."""
         record = results.table.slice(row, 1).to_pylist()[0]
         scores = {name: float(runs.at[row, name]) for name in _SCORES if name in runs}
         record |= {name: value for name, value in scores.items() if not math.isnan(value)}
@@ -96,17 +109,18 @@ class StoredRun:
 
     @property
     def key(self) -> RunKey:
+        """Its instance, algorithm and number."""
         return RunKey(self.instance, self.algorithm, self.run)
 
     @functools.cached_property
     def sketch(self) -> Sketch | None:
-        """None for a user's own family, whose code is not run."""
+        """Internal. None for a user's own family, whose code is not run."""
         if self.x is None or self._case.problem.code is not None:
             return None
         return family_of(self._case.problem).build(self._case.row).sketch(np.array(self.x))
 
     def require_trajectory(self, flag: str) -> Trajectory:
-        """Its timed states, without which that flag makes no sense."""
+        """Internal. Its timed states, without which that flag makes no sense."""
         if self.sketch is not None and self.sketch.trajectory is not None:
             return self.sketch.trajectory.dated(self._epoch)
         if self.x is None:
@@ -121,13 +135,14 @@ class StoredRun:
 
     @property
     def scores(self) -> str:
+        """Its objectives, as text."""
         if self.front is None or self.point is None:
             return "" if self.objective is None else f"J = {self.objective:.10g}"
         pairs = zip(self.quantities, self.front[self.point], strict=True)
         return ", ".join(f"{name} = {value:.7g}" for name, value in pairs)
 
     def to_json(self) -> str:
-        """Strict JSON: a number that is not finite is null."""
+        """Its record, burns and events. A number that is not finite is null."""
         burns = [
             dataclasses.asdict(burn) | {"dv_rtn_kms": burn.dv_local_kms}
             for burn in (self.sketch.burns if self.sketch else ())
@@ -145,7 +160,11 @@ class StoredRun:
         return json.dumps(_finite(self.record | more | {"remarks": self.remarks + self.warnings}))
 
     def write_oem(self, path: str | os.PathLike[str]) -> None:
-        """The flight as a CCSDS ephemeris. It needs an epoch: its own, or that given to `show`."""
+        """Write the flight as a CCSDS ephemeris. It needs an epoch: its own, or that given to `show`.
+
+        Args:
+            path: The file.
+        """
         require_writable(None, None, Path(path))
         remarks = [f"{self.key}: {self.scores}, {'feasible' if self.feasible else 'INFEASIBLE'}."]
         oem.write(
@@ -153,7 +172,11 @@ class StoredRun:
         )
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """The trajectory, the trace and the front, as PNG, PDF or SVG."""
+        """Draw the trajectory, the trace and the front. Of your own family it draws the vector.
+
+        Args:
+            path: A file whose name ends in .png, .pdf or .svg.
+        """
         from orbitbench.campaign.reporting.figures import one_run  # slow to load
 
         if not (self.x or self.front or self.record["trace_objective"]):

@@ -24,10 +24,14 @@ class _Costs(NamedTuple):
 
 
 class Evaluation(_Costs):
-    """What a population costs. Every array has a row for each individual.
+    """What a population costs. Every array has a row for each individual. It unpacks into the first
+    three.
 
-    It unpacks into `objectives`, `violation` and `tradeoff`. Beside those, `constraints` has a column
-    for each single constraint, with the equalities first, or is None if the problem gives none.
+    Args:
+        objectives: With a column for each, if there are several.
+        violation: Zero where the individual is feasible, and positive elsewhere.
+        tradeoff: The two quantities that a single objective weighs, if any.
+        constraints: A column for each, with the equalities first, or None if the problem gives none.
     """
 
     objectives: Array
@@ -129,40 +133,68 @@ class Tour:
 
 
 class Problem(ABC):
-    """One instance, ready to be searched.
+    """One instance, ready to be searched. `problem` returns one, and `BoxProblem` is the usual way to
+    make one.
 
     A population is an array with a row for each individual. Compiled problems read it fastest in
     Fortran order, where the values of one variable lie side by side.
+
+    Attributes:
+        lower, upper: The bounds of each variable.
+        objectives: How many it has.
+        equalities: The first so many of its constraints must be zero.
+        tolerance: A constraint within it is met, and adds nothing to the violation.
+        integers: The indices of the variables that are whole numbers, as their bounds are.
+        noisy: Whether its cost draws random numbers.
+        best_known: The lowest feasible objective on record, or None.
+        reference_objective: J*, the objective of a simple solution, in a family that is one function.
+        target, stops_at_target: An objective under the first is a success; and whether that ends a run.
+        penalised: Whether its one objective holds the violation already, as a penalty.
+        self_correcting: Whether its objective has penalties that lead to feasible points.
+        gradient_cost: The evaluations that are charged for `slope`, or None if it offers none.
+        exact_jacobian: Whether it has a `jacobian` of its own, at the same price.
+        steps: How many problems are in the chain that it begins. Each must succeed before its
+            `successor` is tried.
+        structure: What algorithms that are made for its family may know of it.
     """
 
     lower: Array
     upper: Array
     objectives: int = 1
-    penalised: bool = False  # its one objective holds the violation already, as a penalty
-    self_correcting: bool = False  # its objective has penalties that lead to feasible points
-    equalities: int = 0  # the first so many of its constraints must be zero
-    tolerance: float | Array = 0.0  # within which a constraint is met. Its violation allows for it
-    integers: Sequence[int] = ()  # the variables that are whole numbers, as their bounds are
-    noisy: bool = False  # its cost draws random numbers
-    gradient_cost: int | None = None  # evaluations charged for `slope`, where it is offered
-    exact_jacobian: bool = False  # it has a `jacobian` of its own, at the same price
-    best_known: float | None = None  # the lowest feasible objective on record
-    reference_objective: float | None = None  # how a family that is one function states J*
-    target: float | None = None  # an objective under this is a success
+    penalised: bool = False
+    self_correcting: bool = False
+    equalities: int = 0
+    tolerance: float | Array = 0.0
+    integers: Sequence[int] = ()
+    noisy: bool = False
+    gradient_cost: int | None = None
+    exact_jacobian: bool = False
+    best_known: float | None = None
+    reference_objective: float | None = None
+    target: float | None = None
     stops_at_target: bool = False
-    steps: int = 1  # in the chain that it begins; each must succeed before its `successor` is tried
-    structure: Any = None  # what algorithms that are made for this family may know of it
+    steps: int = 1
+    structure: Any = None
 
     @abstractmethod
     def evaluate(self, population: Array) -> Evaluation:
-        """Cost of each individual."""
+        """The cost of each individual, as an `Evaluation`.
+
+        Args:
+            population: A row for each individual.
+        """
 
     def _evaluate_with_cutoff(self, population: Array, ceilings: Array) -> Evaluation:
         """An individual that is infeasible, and costs more than its ceiling, may get infinity."""
         return self.evaluate(population)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        """Individuals from the starting distribution, which is uniform unless overridden."""
+        """Individuals from the starting distribution, which is uniform unless overridden.
+
+        Args:
+            rng: A numpy generator.
+            count: How many.
+        """
         lower, upper = as_reals(self.lower, "the bounds"), as_reals(self.upper, "the bounds")
         population = uniform_population(rng, lower, upper, count)
         for k in self.integers:  # rounding would give its two ends half the chance of the others
@@ -170,18 +202,28 @@ class Problem(ABC):
         return population
 
     def rounded(self, x: Array) -> Array:
-        """A vector or a population, with the nearest whole numbers for its integer variables."""
+        """A vector or a population, with the nearest whole numbers for its integer variables.
+
+        Args:
+            x: It is not changed.
+        """
         if len(self.integers):
             x, places = x.copy(order="K"), list(self.integers)
             x[..., places] = np.rint(x[..., places]) + 0.0
         return x
 
     def evaluate_all(self, population: Array) -> Evaluation:
-        """With `constraints` in any case. See `with_constraints`."""
+        """As `evaluate`, but `constraints` is never None: the violation stands in for single ones.
+
+        Args:
+            population: A row for each individual.
+        """
         return self.with_constraints(in_reals(self.evaluate(population)))
 
     def with_constraints(self, result: Evaluation) -> Evaluation:
-        """If it has no single ones, the violation is the one, unless the objective holds that."""
+        """Internal. If it has no single ones, the violation is the one, unless the objective holds
+        that.
+        """
         if result.constraints is not None:
             return result
         held = self.penalised and self.objectives == 1
@@ -191,24 +233,42 @@ class Problem(ABC):
         """At one vector, a row of derivatives for each objective and then each constraint.
 
         Unless it is overridden, by forward differences, with zeros for fixed and integer variables.
+
+        Args:
+            x: One vector.
         """
         vector = as_reals(x, "the variables")
         points, free, steps = probes_around(vector, self.lower, self.upper, self.integers)
         return differences(self.evaluate_all(points).values(), free, steps, len(vector))
 
     def starting_population(self, rng: np.random.Generator, count: int) -> Array:
-        """What every algorithm begins with, which may hold points that are never drawn again."""
+        """What every algorithm begins with, which may hold points that are never drawn again.
+
+        Args:
+            rng: A numpy generator.
+            count: How many.
+        """
         return self.sample(rng, count)
 
     def slope(self, population: Array, smoothing: float) -> Slope:
-        """Gradients. `smoothing` runs from 0 (the true cost) to 1 (kinks well rounded off)."""
+        """The `Evaluation`, then the values and gradients of a smoothed copy of the objective.
+
+        Args:
+            population: A row for each individual.
+            smoothing: From 0, the true cost, to 1, where kinks are well rounded off.
+        """
         raise NotImplementedError
 
     def successor(self, x: Array) -> "Problem":
-        """The next problem of a chain, once `x` has solved this one."""
+        """The next problem of a chain.
+
+        Args:
+            x: The vector that solved this one.
+        """
         raise NotImplementedError
 
     def require_sound(self) -> None:
+        """Internal. Refuses bounds and traits that no search could use."""
         lower, upper = (as_reals(end, "the bounds") for end in (self.lower, self.upper))
         alike = np.ndim(lower) == 1 and np.shape(lower) == np.shape(upper) and len(lower) > 0
         if not (alike and np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
@@ -228,15 +288,23 @@ class Problem(ABC):
             raise InputError("a noisy problem must have one objective, and no target")
 
     def figures(self, x: Array) -> dict[str, Any]:
-        """The family's run columns for one decision vector."""
+        """The columns that its family adds to a run's record.
+
+        Args:
+            x: One vector.
+        """
         return {}
 
     def plan(self, x: Array) -> Any:
-        """A decision vector in readable form."""
+        """A decision vector in readable form.
+
+        Args:
+            x: One vector.
+        """
         return x.tolist()
 
     def sketch(self, x: Array) -> Sketch | None:
-        """A decision vector in drawable form."""
+        """Internal. A decision vector in drawable form."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""Two-body mechanics, in km, s and radians."""
+"""Two-body mechanics, in km, s and radians. Where there is no answer, a function raises `ValueError`."""
 
 from orbitbench.core.orbits.checked import (
     elements_from_state,

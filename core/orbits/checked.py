@@ -15,10 +15,14 @@ from orbitbench.core.orbits.lambert import COLLINEAR, arc_between
 def solve_lambert(
     mu: float, r1: ArrayLike, r2: ArrayLike, tof: float, normal: ArrayLike
 ) -> tuple[Array, Array]:
-    """Velocities at both ends of the arc from `r1` to `r2` that takes `tof` seconds.
+    """Velocities at both ends of the arc of under one revolution that joins two places in a given time.
 
-    The arc is under one revolution and turns about `normal`. Where the positions are collinear,
-    `normal` also sets its plane.
+    Args:
+        mu: The central body's gravitational parameter, in km³/s².
+        r1, r2: The positions at its start and its end, in km.
+        tof: The time of flight, in s.
+        normal: The arc turns anticlockwise about this vector. Where the positions are collinear, it
+            also sets the plane.
     """
     start, end, turn = _direction("r1", r1), _direction("r2", r2), _direction("normal", normal)
     if start == end:
@@ -33,7 +37,13 @@ def solve_lambert(
 
 
 def propagate(mu: float, r: ArrayLike, v: ArrayLike, dt: float) -> tuple[Array, Array]:
-    """Position and velocity after `dt` seconds, which may be negative, on any conic."""
+    """Position and velocity at another time, on any conic.
+
+    Args:
+        mu: The central body's gravitational parameter, in km³/s².
+        r, v: Position and velocity, in km and km/s.
+        dt: The seconds until then, which may be negative.
+    """
     if not math.isfinite(dt):
         raise ValueError(f"dt must be finite, not {dt}")
     return _finite(coast(_positive("mu", mu), _direction("r", r), _vector("v", v), float(dt)))
@@ -43,6 +53,10 @@ def elements_from_state(mu: float, r: ArrayLike, v: ArrayLike) -> tuple[Orbit, f
     """The orbit through a state, and the true anomaly there.
 
     An equatorial orbit gets `raan` 0, and a circular one `argp` 0.
+
+    Args:
+        mu: The central body's gravitational parameter, in km³/s².
+        r, v: Position and velocity, in km and km/s.
     """
     position, velocity = _direction("r", r), _vector("v", v)
     if norm(cross(position, velocity)) == 0.0:
@@ -51,7 +65,13 @@ def elements_from_state(mu: float, r: ArrayLike, v: ArrayLike) -> tuple[Orbit, f
 
 
 def state_from_elements(mu: float, orbit: Orbit, anomaly: float) -> tuple[Array, Array]:
-    """Position and velocity at a true anomaly."""
+    """Position and velocity on an orbit, in km and km/s.
+
+    Args:
+        mu: The central body's gravitational parameter, in km³/s².
+        orbit: An `Orbit`.
+        anomaly: The true anomaly, in radians.
+    """
     if not (all(map(math.isfinite, (*orbit, anomaly))) and orbit.p > 0.0 and orbit.e >= 0.0):
         raise ValueError(f"an orbit needs finite elements, p > 0 and e ≥ 0, not {orbit}")
     if 1.0 + orbit.e * math.cos(anomaly) <= 0.0:

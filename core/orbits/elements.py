@@ -14,7 +14,14 @@ UNDEFINED = 1e-12
 
 
 class Orbit(NamedTuple):
-    """A conic, in km and radians. Its size is the semi-latus rectum, which a parabola has too."""
+    """A conic, in km and radians. Its size is the semi-latus rectum, which a parabola has too.
+
+    Args:
+        p: The semi-latus rectum.
+        e: The eccentricity.
+        i, raan, argp: The inclination, the longitude of the ascending node and the argument of
+            periapsis.
+    """
 
     p: float
     e: float
@@ -24,7 +31,13 @@ class Orbit(NamedTuple):
 
     @classmethod
     def from_degrees(cls, a: float, e: float, i: float, raan: float, argp: float) -> "Orbit":
-        """From the semi-major axis in km (negative for a hyperbola) and angles in degrees."""
+        """From the usual elements.
+
+        Args:
+            a: The semi-major axis in km, which is negative for a hyperbola.
+            e: The eccentricity.
+            i, raan, argp: In degrees.
+        """
         return cls(a * (1.0 - e * e), float(e), *map(math.radians, (i, raan, argp)))
 
     @property

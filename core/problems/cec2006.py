@@ -39,6 +39,8 @@ class Cec2006(Family):
     incidental = ("stop_at_gap",)
 
     stop_at_gap: NonNegative | None = None
+    """Ends a run once it is feasible and its gap is under this. An instance with no best known value
+    uses its whole budget."""
 
     def goal(self, instance: Row) -> Goal:
         return replace(super().goal(instance), stop_gap=self.stop_at_gap)

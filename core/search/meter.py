@@ -37,14 +37,31 @@ class RunOver(BaseException):
 
 
 class Meter:
-    """The problem as an algorithm sees it.
+    """The problem as an algorithm sees it. It counts evaluations, and keeps the best point.
 
-    `lower`, `upper`, `dimension` and `objectives` describe the problem; `population` and
-    `generations` the budget. Once the budget is spent, the call that spends it does not return.
-    An objective or a violation that is NaN or masked reaches the algorithm as infinity, and so
+    The call that spends the last of the budget does not return. A point outside the bounds fails the
+    run. An objective or a violation that is NaN or masked reaches the algorithm as infinity, and so
     does an objective of −∞.
-    The variables at `integers` are rounded to whole numbers before they are evaluated.
-    `feasible_first` says whether a feasible point beats every infeasible one in the run's result.
+
+    Args:
+        problem, budget: What is searched, and how much.
+        start_seed: Of the starting population.
+        version: See `METER_VERSION`.
+        supervisor: What keeps the run's clock and checkpoints.
+        rng: The algorithm's generator, which a checkpoint saves.
+
+    Attributes:
+        lower, upper: The bounds of each variable.
+        dimension, objectives: The numbers of variables and of objectives.
+        population, generations: The budget.
+        equalities, tolerance, noisy: As the problem states them.
+        integers: The indices of the variables that are rounded to whole numbers when they are
+            evaluated.
+        target: An objective under this is a success. None if the problem has no target.
+        feasible_first: Whether a feasible point beats every infeasible one in the run's result. False
+            where the objective holds the violation as a penalty.
+        self_correcting: Whether the objective has penalties that lead to feasible points.
+        structure: What algorithms that are made for the problem's family may know of it.
     """
 
     def __init__(
@@ -116,15 +133,28 @@ class Meter:
         return as_reals(self._problem.starting_population(rng, self.population), _POPULATION)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        """More individuals from the starting distribution."""
+        """More individuals from the starting distribution.
+
+        Args:
+            rng: A numpy generator.
+            count: How many.
+        """
         return as_reals(self._problem.sample(rng, count), _POPULATION)
 
     def evaluate(self, x: ArrayLike) -> Array:
-        """Objectives of a population, a row for each individual, or of one decision vector."""
+        """The objectives, with a column for each if there are several.
+
+        Args:
+            x: One vector, or a population with a row for each individual.
+        """
         return self.evaluate_constrained(x)[0]
 
     def evaluate_constrained(self, x: ArrayLike) -> tuple[Array, Array]:
-        """Objectives and constraint violation, which is zero where an individual is feasible."""
+        """Objectives and constraint violation, which is zero where an individual is feasible.
+
+        Args:
+            x: One vector, or a population with a row for each individual.
+        """
         given = as_reals(x, _POPULATION)
         population = self._affordable(given, 1)
         result = self._charge(population, self._ask(self._problem.evaluate, population), 1)
@@ -133,9 +163,13 @@ class Meter:
         return result.objectives, result.violation
 
     def evaluate_all(self, x: ArrayLike) -> Evaluation:
-        """The same, with `constraints`: a column for each, the `equalities` first. There may be none.
+        """An `Evaluation`, whose `constraints` has a column for each, the `equalities` first. There may
+        be none.
 
         An equality is met within `tolerance` of zero, and any other at or under `tolerance`.
+
+        Args:
+            x: One vector, or a population with a row for each individual.
         """
         given = as_reals(x, _POPULATION)
         population = self._affordable(given, 1)
@@ -150,6 +184,9 @@ class Meter:
 
         It costs `jacobian_cost` evaluations. A problem without its own gets forward differences. A
         derivative that has no value is 0, and so is a difference in a fixed or an integer variable.
+
+        Args:
+            x: One vector.
         """
         if (given := as_reals(x, _POPULATION)).ndim != 1:
             raise ValueError(f"jacobian takes one vector, not an array of the shape {given.shape}")
@@ -178,7 +215,7 @@ class Meter:
         return np.where(np.isfinite(matrix), matrix, 0.0)
 
     def settle(self) -> None:
-        """Once the run is over: a noisy problem's result is taken from fresh evaluations."""
+        """Internal. Once the run is over: a noisy problem's result is taken from fresh evaluations."""
 
         def evaluate(population: Array) -> Evaluation:
             result = self._ask(self._problem.evaluate, population)
@@ -208,7 +245,8 @@ class Meter:
     def checkpoint(self, /, **state: Any) -> None:
         """Offer all that the algorithm needs to go on from here. It is saved only when that is due.
 
-        The values are numbers, text, None, numpy arrays, and lists, tuples and dicts of those.
+        Args:
+            state: Numbers, text, None, numpy arrays, and lists, tuples and dicts of those.
         """
         if not self._state_tried:  # so that a slip shows at once, and not after a minute
             if not self._resumed:
@@ -232,9 +270,14 @@ class Meter:
         return self._charge(population, result, 1).objectives
 
     def gradient(self, x: ArrayLike, smoothing: float = 0.0) -> tuple[Array, Array, Array]:
-        """True objectives, then the values and gradients of a copy smoothed by 0 to 1.
+        """The true objectives, then the values and the gradients of a smoothed copy.
 
-        A problem without a gradient of its own gets forward differences, and no smoothing.
+        Each individual costs `gradient_cost`. A problem without a gradient of its own gets forward
+        differences, and no smoothing.
+
+        Args:
+            x: One vector, or a population with a row for each individual.
+            smoothing: From 0, the true cost, to 1, where kinks are well rounded off.
         """
         if self.objectives != 1:
             raise ValueError("only a problem with one objective has a gradient")
@@ -258,7 +301,11 @@ class Meter:
         return result.objectives, smoothed, gradient
 
     def spend(self, evaluations: int) -> None:
-        """Pay for work on an algorithm's own model of the problem, which finds no point."""
+        """Pay for work on an algorithm's own model of the problem, which finds no point.
+
+        Args:
+            evaluations: How many are charged.
+        """
         if (price := min(evaluations, self.remaining)) > 0:
             self.tally.evaluations += price
             self._supervisor.pass_time()

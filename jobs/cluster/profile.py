@@ -129,33 +129,60 @@ Directives = Annotated[Lines, AfterValidator(_directives)]
 
 class Profile(Settings):
     partition: Word | None = None
+    """By default the site's. `sinfo -s` lists them."""
     walltime: Walltime = "02:00:00"
-    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1  # worker jobs at once, at most
-    cores: Annotated[int, Field(ge=1, le=1024)] = 1  # of each
-    memory: Memory | None = None  # of each
+    """Of a worker job, in any spelling that `sbatch` takes."""
+    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
+    """Worker jobs at once, at most."""
+    cores: Annotated[int, Field(ge=1, le=1024)] = 1
+    """Of each. A core does one run at a time."""
+    memory: Memory | None = None
+    """Of each, like "16G". Allow 1 GB a core. By default none is asked for."""
     account: Word | None = None
+    """Given to `sbatch`."""
     qos: Word | None = None
+    """Given to `sbatch`."""
     cluster: Word | None = None
+    """Given to every SLURM command, as `--clusters`."""
     interface: Word | None = None
-    port: Annotated[Ports | None, BeforeValidator(_as_span)] = None  # the scheduler's
+    """The network between driver and workers, like "ib0". By default, that by which the driver's host
+    reaches the partition's nodes."""
+    port: Annotated[Ports | None, BeforeValidator(_as_span)] = None
+    """Where the driver listens: one port, or `[first, last]` of those that a firewall leaves open."""
     worker_ports: Ports | None = None
+    """`[first, last]` of those that workers may listen on."""
     python: str | None = None
+    """The interpreter on compute nodes; by default the one that runs the command, or `python3` in a
+    container."""
     container: Annotated[list[str], BeforeValidator(_as_words)] = Field(default_factory=list)
+    """A command to put before it, like "apptainer exec orbitbench.sif"."""
     setup: Lines = Field(default_factory=list)
+    """Shell lines that every job runs first. One that fails ends the job."""
     directives: Directives = Field(default_factory=list)
-    start_timeout_s: Annotated[float, Field(gt=0)] = 600.0  # that a job may run unconnected
-    patience_s: Annotated[float, Field(gt=0)] = 6 * 3600.0  # for trouble, while nothing progresses
-    poll_s: Annotated[float, Field(ge=1, le=3600)] = 60.0  # between two readings of the queue
+    """More options for `sbatch`, like "--constraint=icelake"."""
+    start_timeout_s: Annotated[float, Field(gt=0)] = 600.0
+    """A job that runs so long with no connection to its driver is given up."""
+    patience_s: Annotated[float, Field(gt=0)] = 6 * 3600.0
+    """How long trouble that may pass is retried, while no worker is connected."""
+    poll_s: Annotated[float, Field(ge=1, le=3600)] = 60.0
+    """The time between two readings of the queue, in a steady state."""
     driver_interface: Word | None = None
-    # For `submit` alone.
+    """If the driver's network has another name than the workers'."""
     driver_partition: Word | None = None
+    """By default the workers'. This key and those below are for `submit` alone."""
     driver_directives: Directives | None = None
+    """By default the workers', less those for cores, nodes and memory."""
     driver_walltime: Walltime | None = None
+    """By default the workers'."""
     driver_memory: (
         Annotated[str, BeforeValidator(_as_text), _passing(_memory_or_default)] | None
     ) = None
+    """By default it follows the campaign's size, from 1 GB; "default" asks for none. A single
+    allocation adds it to `memory`."""
     single_allocation: bool = False
-    allocations: Annotated[int, Field(ge=1, le=1000)] = 3  # queued in a chain beforehand
+    """Puts the driver and the workers in one job."""
+    allocations: Annotated[int, Field(ge=1, le=1000)] = 3
+    """How many such jobs are queued, one after another."""
 
     @property
     def driver_time(self) -> str:

@@ -28,10 +28,14 @@ class ApseRotation(Family):
     incidental = "warm_spread", "stop_at_success", "orbit_class"
     figures: ClassVar = {"fuel_kg": float, "mean_burn_s": float}
 
-    relative_target: bool = False  # measured from the same arc with the engine off
-    warm_spread: Annotated[float, Field(gt=0, le=1)] = 0.02  # σ around the last solution, in ranges
+    relative_target: bool = False
+    """Measures a, e and the turn from the same arc with the engine off."""
+    warm_spread: Annotated[float, Field(gt=0, le=1)] = 0.02
+    """The σ of a step's starting population about the last solution, as a share of each range."""
     stop_at_success: bool = True
+    """Ends each step at J < 1."""
     perturbations: list[Force] = Field(default=["drag", "j2", "moon", "sunlight"])
+    """The forces beside the engine's and a spherical Earth's."""
 
     def goal(self, instance: Row) -> Goal:
         return replace(super().goal(instance), stops_at_success=self.stop_at_success)

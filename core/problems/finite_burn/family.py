@@ -33,6 +33,7 @@ class FiniteBurn(Family):
     )
 
     stop_at_success: bool = False
+    """Ends a run at J < 1."""
 
     def goal(self, instance: Row) -> Goal:
         return replace(super().goal(instance), stops_at_success=self.stop_at_success)

@@ -43,8 +43,12 @@ class Gtop(Family):
     incidental = ("stop_at_gap",)
 
     objectives: Annotated[int, Field(ge=1, le=2)] = 1
+    """2 gives the two `-mo` instances in place of the others."""
     stop_at_gap: NonNegative | None = None
-    tandem_time_limit: bool = True  # of ten years
+    """Ends a run once it is feasible and its gap is under this. An instance with no best known value
+    uses its whole budget."""
+    tandem_time_limit: bool = True
+    """Whether TandEM's flights must take at most ten years."""
 
     @model_validator(mode="after")
     def _has_a_gap(self) -> Self:

@@ -33,10 +33,16 @@ class LowThrust(Family):
         "inside_body": bool,
     }
 
-    segments: Segments | None = None  # an instance's own column comes first
+    segments: Segments | None = None
+    """From 2 to 1000; by default 10, or 60 in `cr3bp`. An instance's own column comes first."""
     time_encoding: Literal["uniform", "softmax"] = "uniform"
+    """Segments of equal length. With "softmax", a weight w in [−1, 1] for each ends the vector, and its
+    share of the time is in proportion to exp(w)."""
     cut: Share = 0.5
-    unit_directions: bool | None = None  # |d| = 1, and not |d| ≤ 1. By default only in `cr3bp`
+    """The share of the segments that is flown forwards."""
+    unit_directions: bool | None = None
+    """True requires a direction of length 1, and false of at most 1. By default it is true only in
+    `cr3bp`."""
 
     def named(self) -> dict[str, Settings]:
         return {name: TransferInputs(tops=name) for name in tops()}

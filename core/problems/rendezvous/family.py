@@ -44,13 +44,23 @@ class Rendezvous(Family):
     figures: ClassVar = dict.fromkeys(("dv_kms", "violation_kms", "time_s", "min_radius_km"), float)
 
     uniform_share: Share = 0.5
+    """The share of the starting population that is uniform."""
     start_spread: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    """Multiplies the σ of the rest, which is Gaussian about the split."""
     start_with_baselines: bool = False
-    objectives: Literal[1, 2] = 1  # with 2, fuel and time, and the impulse limit as a constraint
+    """Puts the plans of `split` and `burst` into the starting population, so that every algorithm
+    starts level with `burn-nlp`."""
+    objectives: Literal[1, 2] = 1
+    """With 2 they are fuel and time, and the limit on impulses is a constraint."""
     min_gap_s: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """An impulse and all others less than so long before it count together against the limit."""
     keep_out_km: NonNegative = 0.0
-    depart_anomaly_deg: Angle | None = None  # an instance's own column comes first
+    """The least radius. Each km that the lowest point lies under it adds 1 m/s to the violation."""
+    depart_anomaly_deg: Angle | None = None
+    """Fixes the true anomaly of the first impulse. An instance's own column comes first."""
     target_anomaly_deg: Angle | None = None
+    """Where a target is on the final orbit at the first impulse. The place of arrival then follows from
+    the time, so every vector meets it."""
 
     @field_validator("keep_out_km")
     @classmethod

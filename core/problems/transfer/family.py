@@ -23,8 +23,10 @@ class Transfer(Family):
     summary = "Fuel against time on four coplanar cases, in Lambert and propagation forms"
     Inputs = CaseAndForm
 
-    target_radius_km: Annotated[float, Field(gt=7000, le=1.5e6)] = 42164.0  # cases 3 and 4
-    separation_deg: Annotated[float, Field(ge=-180, le=180)] = 10.0  # case 4
+    target_radius_km: Annotated[float, Field(gt=7000, le=1.5e6)] = 42164.0
+    """Of the high circle, in cases 3 and 4."""
+    separation_deg: Annotated[float, Field(ge=-180, le=180)] = 10.0
+    """The angle between the two targets of case 4."""
 
     @property
     def objective_names(self) -> tuple[str, ...]:
