@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import site
 from pathlib import Path
@@ -13,9 +14,9 @@ import pytest
 from orbitbench.campaign import verify
 from pages import DOCS, blocks, follow, in_shell, in_this_process
 from sandbox import on_separate_hosts
-from support import ROOT, assert_each_run_once, stored
+from support import ROOT, assert_each_run_once, fingerprint, stored, stored_here
 
-PROMISES = {}  # by page, a check of what it says its commands do
+PROMISES = {}  # for a page that says more than that its commands work, a check of that
 
 
 def promise(check):
@@ -48,7 +49,9 @@ def own_problem(printed):
 @promise
 def simulator(printed):
     runs = stored(Path("study"))
-    assert runs["failed_calls"].sum() > 0
+    assert (failed := runs["failed_calls"].sum()) == runs["nan_evaluations"].sum() > 0
+    assert re.search(rf"{failed} calls? of the simulator", output(printed, "orbitbench run"))
+    assert verify("study").passed
     assert runs["feasible"].all()
     assert "core-hours" in output(printed, "plan")
 
@@ -134,6 +137,10 @@ def ephemeris(printed):
     assert len(oem.OrbitEphemerisMessage.open("tour.oem").segments) == len(kinds) - 1
 
 
+def test_every_promise_has_its_page():
+    assert set(PROMISES) <= {page.stem for page in DOCS.glob("how-to/*.md")}
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     "name", sorted({page.stem for page in DOCS.glob("how-to/*.md")} - {"slurm"})
@@ -145,7 +152,9 @@ def test_a_page_does_what_it_says(name, tmp_path, monkeypatch):
     printed = follow(DOCS / "how-to" / f"{name}.md", in_this_process)
     monkeypatch.chdir(tmp_path)
     assert not list(tmp_path.rglob("failures"))
-    PROMISES[name](printed)
+    assert printed
+    if name in PROMISES:
+        PROMISES[name](printed)
 
 
 @pytest.mark.slurm
@@ -161,6 +170,9 @@ def test_the_page_on_slurm(tmp_path, monkeypatch):
     assert "of 8 runs done" in output(printed, "status")
     assert_each_run_once(tmp_path / "study", 8)
     assert set(summary("study").index) == {"pso", "ga"}
+    assert fingerprint(tmp_path / "study") == fingerprint(
+        stored_here("study.toml", tmp_path / "here")
+    )
 
 
 @pytest.mark.long

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from orbitbench.campaign import optimise, score, verify
+from orbitbench.campaign import optimise
 from orbitbench.core import BoxProblem, InputError, simulator
 from orbitbench.core.model import forks
 from orbitbench.core.model.errors import one_line
@@ -207,17 +207,6 @@ def family():
     return BoxProblem([-1, -1], [1, 1], COST)
 """
 SMALL = {"algorithms": ["pso"], "instances": None, "budget": {"population": 8, "generations": 2}}
-
-
-@pytest.mark.long
-def test_a_campaign_counts_the_failed_calls_and_verifies(tmp_path):
-    (tmp_path / "model.py").write_text(FAMILY)
-    file = campaign_file(tmp_path, problem={"family": "model.py:family"}, **SMALL)
-    runs = stored(stored_here(file, tmp_path / "out"))
-    assert len(runs) == 2
-    assert (failed := runs["failed_calls"].sum()) == runs["nan_evaluations"].sum() > 0
-    assert f"{failed} call(s) of the simulator" in " ".join(score(tmp_path / "out").notes)
-    assert verify(tmp_path / "out").passed
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from orbitbench.campaign.inputs.functions.check import check
-from orbitbench.campaign.inputs.functions.comparison import Difference
+from orbitbench.campaign.inputs.functions.comparison import Mismatch
 from orbitbench.campaign.inputs.functions.definitions import Unstorable, require_current
 from orbitbench.campaign.inputs.functions.places import import_path, is_library, own_root
 from orbitbench.campaign.inputs.functions.rebuilding import displaced_modules, imported
@@ -60,7 +60,7 @@ def _checked(function: Any) -> tuple[Code, list[str]]:
         with imported(displaced_modules()):
             code = _written(function, [])
     faults, afresh = check(function, code)
-    known = list[Difference]()
+    known = list[Mismatch]()
     for _ in range(_CORRECTIONS):
         if not faults:
             break
@@ -78,7 +78,7 @@ def _checked(function: Any) -> tuple[Code, list[str]]:
     return code, afresh
 
 
-def _refusal(fault: Difference, code: Code) -> Unstorable:
+def _refusal(fault: Mismatch, code: Code) -> Unstorable:
     files = {source.path for name, source in code.sources.items() if name != code.module}
     way = (pair.stored for pair in fault.pair.way())
     homes = (getattr(value, "__globals__", getattr(value, "__dict__", {})) for value in way)
@@ -96,7 +96,7 @@ def _refusal(fault: Difference, code: Code) -> Unstorable:
     return error
 
 
-def _written(function: Any, faults: list[Difference]) -> Code:
+def _written(function: Any, faults: list[Mismatch]) -> Code:
     home, label = _home_of(function), name_of(function)[1]
     root = Path(home["__file__"]).absolute().parent if home.get("__file__") else Path.cwd()
     name = label if label.isidentifier() and not keyword.iskeyword(label) else "function"
@@ -119,7 +119,7 @@ def _written(function: Any, faults: list[Difference]) -> Code:
 
 
 def _own_text(
-    function: Any, name: str, home: dict[str, Any], root: Path, faults: list[Difference]
+    function: Any, name: str, home: dict[str, Any], root: Path, faults: list[Mismatch]
 ) -> tuple[str, str]:
     try:
         text = Writer(home, root).text(name, function, faults)

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import ir
 
 from orbitbench.campaign.inputs.functions import definitions
-from orbitbench.campaign.inputs.functions.comparison import Comparison, Difference, Pair
+from orbitbench.campaign.inputs.functions.comparison import Comparison, Mismatch, Pair
 from orbitbench.campaign.inputs.functions.definitions import SCALARS, Unstorable
 from orbitbench.campaign.inputs.functions.rebuilding import displaced_modules, fresh_imports
 from orbitbench.campaign.inputs.functions.uses import Uses
@@ -21,7 +21,7 @@ from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import one_line
 
 
-def check(function: Any, code: Code) -> tuple[list[Difference], list[str]]:
+def check(function: Any, code: Code) -> tuple[list[Mismatch], list[str]]:
     """The faults, and the names of the working state that the stored function starts afresh.
 
     Working state is what the function itself changes and reads, such as a cache. What it only
@@ -45,7 +45,7 @@ def check(function: Any, code: Code) -> tuple[list[Difference], list[str]]:
     if not differences:
         return [], []
     uses = _uses(found, code)
-    faults, afresh = list[Difference](), dict[str, None]()
+    faults, afresh = list[Mismatch](), dict[str, None]()
     for difference in differences:
         ways = _ways(difference.pair, found)
         if difference.twin:
@@ -96,7 +96,7 @@ def _ways(pair: Pair, found: Comparison) -> list[Way]:
     return ways
 
 
-def _working_state(difference: Difference, ways: list[Way], uses: Uses) -> tuple[str, Pair] | None:
+def _working_state(difference: Mismatch, ways: list[Way], uses: Uses) -> tuple[str, Pair] | None:
     """The holder through which the function's own code may have made this difference."""
     for name, pair, key in itertools.chain(*ways):
         on_instance = pair.parent and not isinstance(pair.parent.live, type | ModuleType)
@@ -112,7 +112,7 @@ def _working_state(difference: Difference, ways: list[Way], uses: Uses) -> tuple
     return None
 
 
-def _changes_within(difference: Difference, ways: list[Way], uses: Uses) -> bool:
+def _changes_within(difference: Mismatch, ways: list[Way], uses: Uses) -> bool:
     """Whether the code changes an object that is shared. If not, a copy does as well."""
     names = {name for way in ways for name, _, _ in way}
     attributes = getattr(difference.pair.live, "__dict__", {})
@@ -132,7 +132,7 @@ def _uses(found: Comparison, code: Code) -> Uses:
     return uses
 
 
-def _overlaps(arrays: list[Pair]) -> Iterator[Difference]:
+def _overlaps(arrays: list[Pair]) -> Iterator[Mismatch]:
     """A view and its base are stored as two arrays."""
     groups: dict[int, list[Pair]] = {}
     for pair in arrays:
@@ -146,7 +146,7 @@ def _overlaps(arrays: list[Pair]) -> Iterator[Difference]:
             )
             if first.live is not pair.live and next(shared) and not next(shared):
                 reason = f"shares its memory with {first.name} here, but not once stored"
-                yield Difference(pair, reason, twin=first)
+                yield Mismatch(pair, reason, twin=first)
 
 
 def _require_compiled_as_is(pair: Pair) -> None:

@@ -73,7 +73,7 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Difference:
+class Mismatch:
     pair: Pair
     reason: str  # worded to follow "which"
     grown: bool = False  # the live one has all that the stored one has, and more
@@ -88,7 +88,7 @@ class Comparison:
     """
 
     def __init__(self, live: Any, stored: Any, modules: Mapping[str, ModuleType]) -> None:
-        self.differences: list[Difference] = []
+        self.differences: list[Mismatch] = []
         self.sources: list[tuple[Function, bool]] = []  # of each function, and if it is called
         self.by_any_name = False  # the code may read names that it does not spell out
         self.arrays: list[Pair] = []
@@ -109,7 +109,7 @@ class Comparison:
             if not kind or issubclass(kind, enum.Enum) or self._names & _BY_CLASS:
                 state = "the same object as" if first.live is again.live else "another object than"
                 reason = f"is {state} {first.name} here, but not once stored"
-                self.differences.append(Difference(again, reason, twin=first))
+                self.differences.append(Mismatch(again, reason, twin=first))
 
     def _walk(self, start: list[Pair]) -> None:
         waiting = collections.deque(start)
@@ -138,7 +138,7 @@ class Comparison:
         usual = (
             f"is {here} here but {there} once stored" if here != there else "differs once stored"
         )
-        self.differences.append(Difference(pair, reason or usual, **kind))
+        self.differences.append(Mismatch(pair, reason or usual, **kind))
         return []
 
     def _visit(self, pair: Pair) -> list[Pair]:

@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from orbitbench.campaign.inputs.functions import definitions
-from orbitbench.campaign.inputs.functions.comparison import MISSING, Difference, Pair
+from orbitbench.campaign.inputs.functions.comparison import MISSING, Mismatch, Pair
 from orbitbench.campaign.inputs.functions.definitions import SCALARS, SET_ON_IMPORT, Unstorable
 from orbitbench.campaign.inputs.functions.expressions import MUTABLE, Cycle, Expressions
 
@@ -36,7 +36,7 @@ class Writer(Expressions):
             int, tuple[int, bool]
         ] = {}  # who holds each, and whether it assigns to it
 
-    def text(self, name: str, function: Any, faults: Sequence[Difference] = ()) -> str:
+    def text(self, name: str, function: Any, faults: Sequence[Mismatch] = ()) -> str:
         """`faults` are what an earlier text got wrong. This one puts right those that it can."""
         self.held_twice = {id(fault.pair.live) for fault in faults if fault.twin}
         try:

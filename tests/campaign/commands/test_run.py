@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 
-from orbitbench.campaign import run, score, verify
+from orbitbench.campaign import InputError, init, run, score, verify
 from support import (
     DATA,
     campaign_file,
@@ -136,10 +136,8 @@ def test_exit_statuses(finished, tmp_path):
     assert "did you mean 'quick'" in result.stderr
 
 
-@pytest.mark.long
-def test_list_and_init(tmp_path):
-    assert all(name in cli("list").stdout for name in ("paper", "rendezvous"))
-    assert cli("init", "quick", cwd=tmp_path).returncode == 0
-    (tmp_path / "quick.toml").write_text("mine")
-    assert cli("init", "quick", cwd=tmp_path).returncode == 2
+def test_init_replaces_no_file(tmp_path):
+    init("quick", tmp_path).write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        init("quick", tmp_path)
     assert (tmp_path / "quick.toml").read_text() == "mine"

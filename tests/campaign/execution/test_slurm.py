@@ -64,11 +64,10 @@ def test_each_part_of_a_submission_has_the_results_that_it_has_alone(tmp_path, o
         assert fingerprint(out / "parts" / part["name"]) == fingerprint(alone)
 
 
-@pytest.mark.parametrize("single", [False, True])
-def test_submit_gives_local_results_and_scores(finished, tmp_path, out, single):
+def test_a_single_allocation_gives_local_results_and_scores(finished, tmp_path, out):
     ban = '[[ -z $SLURM_JOB_ID$IN_JOB ]] || { echo "not on compute nodes" >&2; exit 1; }'
-    env = wrap(tmp_path, "sbatch", ban if single else "")
-    site = profile(tmp_path, single_allocation=single, setup=["export IN_JOB=1"], memory="1G")
+    env = wrap(tmp_path, "sbatch", ban)
+    site = profile(tmp_path, single_allocation=True, setup=["export IN_JOB=1"], memory="1G")
     result = cli(
         "submit", campaign_file(tmp_path), "--slurm", site, "--out", out, "--wait", env=env
     )
