@@ -1,17 +1,18 @@
 """A campaign's runs in the small form in which they are published: `run-figures.parquet`."""
 
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from orbitbench.campaign import InputError
 from orbitbench.campaign.analysis import anytime
-from orbitbench.campaign.analysis.pareto import Metrics, Reference, pareto_tables, references
+from orbitbench.campaign.analysis.pareto import Reference, references
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.analysis.targets import targets_of
-from orbitbench.campaign.store.records import table_of
+from orbitbench.campaign.store.records import ROUND_BUDGETS, table_of
 from orbitbench.jobs.single_run import SNAPSHOT_COLUMNS
 
 LEGS = "front_leg_dv_kms", "front_leg_departure_s", "front_leg_arrival_s"  # as large as vectors
@@ -22,6 +23,7 @@ LEFT_OUT = "x", "front_x", "host", "trace_seconds", *LEGS, *SNAPSHOT_COLUMNS
 OF_VALUE, OF_UNIT = 1e-7, 1e-5
 # That moves Mconv and Mspr, which are in per cent, and hypervolume and IGD+, by at most these.
 ABSOLUTE, RELATIVE = 3e-5, 1e-6
+OF_FRONTS = "mconv|mspr|hypervolume|igd_plus"  # in the names of their columns
 
 
 def run_figures(results: Results) -> bytes:
@@ -63,7 +65,7 @@ def thinned_traces(results: Results) -> dict[str, pa.Array]:
     columns = {"trace_evaluations": (counts, pa.int64()), "trace_objective": (values, pa.float64())}
     if results.campaign.budget.seconds is not None:  # its scores have times to target
         columns["trace_seconds"] = results.arrays("trace_seconds"), pa.float64()
-    return {anytime.ROUND_BUDGETS: pa.repeat(True, len(kept))} | {
+    return {ROUND_BUDGETS: pa.repeat(True, len(kept))} | {
         name: pa.array([own[k] for own, k in zip(lists, kept, strict=True)], pa.list_(kind))
         for name, (lists, kind) in columns.items()
     }
@@ -80,11 +82,8 @@ def rounded_fronts(results: Results) -> dict[str, pa.ChunkedArray]:
             ends = np.cumsum([len(fronts[row]) for row in rows])
             for row, front in zip(rows, np.split(points, ends[:-1]), strict=True):
                 fronts[row] = front
-    schema = pa.schema([field := results.finished.field("front")])
-    column = table_of([{"front": front} for front in fronts], schema)["front"]
-    runs = results.finished.drop_columns("front").append_column(field, column)
-    _require_close(results, replace(results, finished=runs))
-    return {"front": column}
+    schema = pa.schema([results.finished.field("front")])
+    return {"front": table_of([{"front": front} for front in fronts], schema)["front"]}
 
 
 def rounded(points: np.ndarray, reference: Reference) -> np.ndarray:
@@ -106,8 +105,21 @@ def rounded(points: np.ndarray, reference: Reference) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _require_close(full: Results, packed: Results) -> None:
-    was, now = (pareto_tables(each)[0] for each in (full, packed))
-    for name in *Metrics._fields, "reference_size":
-        if not np.allclose(now[name], was[name], rtol=RELATIVE, atol=ABSOLUTE):
-            raise InputError(f"rounding the fronts would move {name} by more than {ABSOLUTE:g}")
+def require_same_tables(full: Path, packed: Path) -> None:
+    """Of two scored folders. Only the notes may differ, and the rounding, and profiles by seconds."""
+    for path in sorted(full.glob("**/scores/*.parquet")):
+        if path.stem == "notes":
+            continue
+        place = path.relative_to(full)
+        if not (packed / place).is_file():
+            raise InputError(f"the packed runs do not give {place}")
+        was, now = pd.read_parquet(path), pd.read_parquet(packed / place)
+        if "unit" in was and "seconds" not in set(now["unit"]):
+            was = was[was["unit"] != "seconds"].reset_index(drop=True)
+        rough = list(was.filter(regex=OF_FRONTS))
+        try:
+            pd.testing.assert_frame_equal(now[rough], was[rough], rtol=RELATIVE, atol=ABSOLUTE)
+            rest = (table.drop(columns=rough) for table in (now, was))
+            pd.testing.assert_frame_equal(*rest, rtol=1e-12, atol=0.0)
+        except (AssertionError, KeyError) as error:
+            raise InputError(f"packing the runs would change {place}: {error}") from None

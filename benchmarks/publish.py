@@ -1,7 +1,7 @@
 """Copy a finished campaign into `results/published/`, with all that its score tables need.
 
-Its runs are packed, and the tables that ship are made from the packed runs. Runs that beat a best
-known value become the record first.
+Its runs are packed. The tables that ship are made from the packed runs, and must be those of the
+full ones. Runs that beat a best known value become the record first.
 """
 
 import argparse
@@ -10,17 +10,18 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from packing import run_figures
+from packing import require_same_tables, run_figures
 from records import adopt
 
-from orbitbench.campaign import InputError, merge, report
+from orbitbench.campaign import InputError, merge, report, score
 from orbitbench.campaign.analysis.results import Results
 from orbitbench.campaign.inputs.best_known import with_records
 from orbitbench.campaign.inputs.files import plain_name, published_folder
 from orbitbench.campaign.inputs.instances import case_of
 from orbitbench.campaign.reporting.canvas import is_our_picture
-from orbitbench.campaign.store.folder import PUBLISHED_RUNS, Store
-from orbitbench.campaign.store.layout import folder_of, read_layout, write_layout
+from orbitbench.campaign.store.folder import INSTANCES, PUBLISHED_RUNS, Store
+from orbitbench.campaign.store.layout import LIST_OF_PARTS, folder_of, read_layout, write_layout
+from orbitbench.campaign.store.manifest import MANIFEST
 from orbitbench.campaign.store.parts import name_of, parts_of
 from orbitbench.campaign.store.published import Published
 from orbitbench.campaign.store.tables import is_our_table
@@ -30,6 +31,7 @@ from orbitbench.jobs.registry import family_of
 Files = dict[Path, bytes]  # by their place in a publication
 
 MOST_BYTES = 14_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
+DATA = LIST_OF_PARTS, MANIFEST, INSTANCES, PUBLISHED_RUNS
 TABLES, FIGURES = "**/scores/*.parquet", "**/figures/*.png"
 OF_TABLES = "ranks", "by_instance", "critical_difference"  # the figures that need no full runs
 
@@ -55,16 +57,21 @@ def publish(folder: Path, root: Path, scored: bool = True) -> Path:
         if layout := read_layout(folder):
             write_layout(full, layout)
             write_layout(packed, layout)
-        files = _read(packed, "**/*.*")
+        require_same_tables(score(full).folder, merge(packed, again).folder)
+        files = _data(packed)
         if scored:
             report(full)
-            files |= _read(merge(packed, again).folder, TABLES) | _read(full, FIGURES)
+            files |= _read(again, TABLES) | _read(full, FIGURES)
     _install(target, files, replacing=[TABLES, FIGURES])
     return target
 
 
 def score_again(target: Path) -> None:
-    """A published campaign, with today's analysis."""
+    """A published campaign, with today's analysis. One that ships no tables gets none."""
+    if not any(target.rglob(PUBLISHED_RUNS)):
+        raise InputError(f"{target} is not the folder of a published campaign")
+    if not any(target.glob(TABLES)):
+        return
     with tempfile.TemporaryDirectory() as scratch:
         packed, again = shutil.copytree(target, Path(scratch, "packed")), Path(scratch, "again")
         for store in parts_of(packed, Published).values():
@@ -76,9 +83,7 @@ def score_again(target: Path) -> None:
         drawn = {
             path: data for path, data in _read(again, FIGURES).items() if path.stem in OF_TABLES
         }
-        files = _read(packed, "**/campaign.json") | _read(packed, "**/instances.parquet")
-        files = {path: data for path, data in files.items() if path.parent.name != "scores"}
-        _install(target, files | _read(again, TABLES) | drawn, replacing=[TABLES])
+        _install(target, _data(packed) | _read(again, TABLES) | drawn, replacing=[TABLES])
 
 
 def _require_publishable(store: Store) -> None:
@@ -106,6 +111,12 @@ def _settings_only(store: Store, folder: Path) -> Path:
     """A publication has no `runs/`."""
     (_with_records(store, folder).folder / "runs").rmdir()
     return folder
+
+
+def _data(folder: Path) -> Files:
+    """All that is neither a table, a figure, nor private."""
+    found = (item for name in DATA for item in _read(folder, f"**/{name}").items())
+    return {path: data for path, data in found if path.parent.name != "scores"}
 
 
 def _read(folder: Path, pattern: str) -> Files:

@@ -11,8 +11,6 @@ from orbitbench.campaign.analysis.targets import Targets
 
 POINTS_A_DECADE = 10
 _SLOTS_A_DECADE = 50  # a stored trace keeps the last improvement in each
-# A column of published runs: true where the trace was thinned to `exact_points`, and not to the grid.
-ROUND_BUDGETS = "round_budgets"
 
 
 def hitting_times(results: Results, targets: Targets, unit: str = "evaluations") -> np.ndarray:

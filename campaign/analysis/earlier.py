@@ -15,7 +15,7 @@ import pyarrow as pa
 from orbitbench.campaign.analysis import anytime
 from orbitbench.campaign.analysis.results import CUT_AT, CUT_FROM, Results
 from orbitbench.campaign.inputs.settings import amount_in
-from orbitbench.campaign.store.records import KEY, PUBLISHED
+from orbitbench.campaign.store.records import KEY, PUBLISHED, ROUND_BUDGETS
 from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import amount_of
 from orbitbench.core.model.errors import InputError, listed
@@ -26,7 +26,7 @@ _NAMED = 3
 _TRACES = "trace_evaluations", "trace_objective", "trace_seconds"
 # What is true of a run at any time. Every other column is worked out again, or else left empty.
 _LASTING = *KEY, "seed", "host", "cpu", "version", "setup", "fingerprint"
-_LASTING += PUBLISHED, anytime.ROUND_BUDGETS
+_LASTING += PUBLISHED, ROUND_BUDGETS
 
 
 def budget_in(given: int | str) -> int | str:
@@ -84,7 +84,7 @@ def runs_at(runs: pa.Table, cases: Mapping[str, Case], evaluations: int | str) -
             raise InputError(f"{_FLAG}: the runs of {row['algorithm']} on {name} have no trace")
         end = budgets[name].limit
         if row.get(PUBLISHED) is not None:
-            if (kind := (name, bool(row.get(anytime.ROUND_BUDGETS)))) not in marks:
+            if (kind := (name, bool(row.get(ROUND_BUDGETS)))) not in marks:
                 points = _thinned_to(end, cases[name], kind[1])
                 marks[kind] = points[np.searchsorted(points, end)]
             # Thinning kept the last improvement up to the mark. If that came sooner, none is lost.

@@ -82,7 +82,8 @@ def combined(sources: Sequence[Source], name: str) -> tuple[Manifest, list[Case]
     }
     campaign = first.campaign.model_copy(update=settings)
     origins = (
-        s.manifest.merged_from or [PUBLISHED_PREFIX * isinstance(s, Published) + s.campaign.name]
+        s.manifest.merged_from
+        or [PUBLISHED_PREFIX + s.name if isinstance(s, Published) else s.campaign.name]
         for s in stores
     )
     read = (s.cases if s.campaign.instances.file else s.manifest.from_files for s in stores)

@@ -9,9 +9,9 @@ import pyarrow as pa
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import PUBLISHED_RUNS, Store
-from orbitbench.campaign.store.layout import LIST_OF_PARTS
+from orbitbench.campaign.store.layout import LIST_OF_PARTS, whole_of
 from orbitbench.campaign.store.manifest import MANIFEST, PUBLISHED_PREFIX
-from orbitbench.campaign.store.parts import parts_of
+from orbitbench.campaign.store.parts import name_of, parts_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of, unknown
 from orbitbench.jobs.single_run import own_columns
@@ -19,6 +19,12 @@ from orbitbench.jobs.single_run import own_columns
 
 class Published(Store):
     """Only to be read. Its runs have every column of a run, and null in those that were left out."""
+
+    @property
+    def name(self) -> str:
+        """What follows `published:`. For a part that is `NAME/PART`."""
+        whole = whole_of(self.folder)
+        return f"{name_of(whole)}/" * (whole != self.folder) + self.campaign.name
 
     def _files(self, name: str) -> Iterator[tuple[Path, pa.Table]]:
         if name != "runs":
@@ -33,8 +39,9 @@ class Published(Store):
             else pa.nulls(len(table), field.type)
             for field in schema
         }
-        mark = {records.PUBLISHED: pa.repeat(self.campaign.name, len(table))}
-        yield path, pa.table(columns | mark)
+        if records.ROUND_BUDGETS in table.column_names:
+            columns[records.ROUND_BUDGETS] = table[records.ROUND_BUDGETS]
+        yield path, pa.table(columns | {records.PUBLISHED: pa.repeat(self.name, len(table))})
 
 
 def published() -> dict[str, Path]:

@@ -20,6 +20,8 @@ KEY = ["instance", "algorithm", "run"]
 # A column that `merge` adds: the published campaign that a run comes from. In such a run, a null
 # list was left out, and says nothing of what the run found.
 PUBLISHED = "published"
+# A column of published runs: true where the trace was thinned to `exact_points`, and not to the grid.
+ROUND_BUDGETS = "round_budgets"
 _SIGNATURE = b"orbitbench.file"
 _READ_ATTEMPTS = 5
 RESULT = "objective", "feasible", "evaluations", "front"
