@@ -118,7 +118,8 @@ def require_same_tables(full: Path, packed: Path) -> None:
             was = was[was["unit"] != "seconds"].reset_index(drop=True)
         rough = list(was.filter(regex=OF_FRONTS))
         try:
-            pd.testing.assert_frame_equal(now[rough], was[rough], rtol=RELATIVE, atol=ABSOLUTE)
+            if path.stem == "pareto":  # the others have only its means and variances
+                pd.testing.assert_frame_equal(now[rough], was[rough], rtol=RELATIVE, atol=ABSOLUTE)
             rest = (table.drop(columns=rough) for table in (now, was))
             pd.testing.assert_frame_equal(*rest, rtol=1e-12, atol=0.0)
         except (AssertionError, KeyError) as error:
