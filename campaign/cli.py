@@ -152,7 +152,7 @@ def run(
     campaign: Source,
     out: Out = None,
     workers: Annotated[
-        int | None, Option(help="How many processes work here.  [default: one a core]")
+        int | None, Option(metavar="N", help="How many processes work here.  [default: one a core]")
     ] = None,
     slurm: Annotated[str | None, _SLURM] = None,
     scheduler: Annotated[
@@ -324,7 +324,9 @@ def verify(folder: Folder) -> None:
 @app.command()
 def report(
     folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FOLDER", help="[default: DIR]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write.  [default: DIR]")
+    ] = None,
     only: Only = None,
     control: Control = None,
     instances: Instances = None,
@@ -387,7 +389,14 @@ def show(
 @app.command()
 def export(
     folder: Folder,
-    kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh|archive")],
+    kind: Annotated[
+        str,
+        Option(
+            "--format",
+            metavar="csv|markdown|latex|ioh|archive",
+            help="ioh is for IOHanalyzer, and archive for a referee.",
+        ),
+    ],
     out: Annotated[
         Path, Option(metavar="PATH", help="A folder, or one .csv, .md, .tex or .zip file.")
     ],
@@ -445,8 +454,8 @@ def solve(
     as_json: Json = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the burns.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
-    seed: Annotated[int, Option(help="Of the search's random numbers.")] = 0,
-    effort: Annotated[float, Option(help="Search this many times as long.")] = 1.0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the search's random numbers.")] = 0,
+    effort: Annotated[float, Option(metavar="TIMES", help="Search this many times as long.")] = 1.0,
     epoch: Epoch = None,
     oem: Oem = None,
 ) -> None:

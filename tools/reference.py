@@ -16,6 +16,7 @@ import docstring_parser
 import typer.main
 from pydantic import BaseModel
 
+from orbitbench import campaign, core
 from orbitbench.campaign.cli import app
 from orbitbench.campaign.inputs.campaign_file import SharedSeeds
 from orbitbench.campaign.inputs.parts import PartTable
@@ -98,7 +99,8 @@ def _keys(model, prefix=""):
 
 
 def campaign_keys():
-    return _table(("key", "default", "meaning"), _keys(CampaignFile))
+    rows = sorted(_keys(CampaignFile), key=lambda row: "." in row[0])
+    return _table(("key", "default", "meaning"), rows)
 
 
 def algorithm_keys():
@@ -159,8 +161,9 @@ def _command(command):
         if each.param_type_name == "argument":
             written = each.metavar
         else:
-            value = each.metavar or ("N" if each.type.name.startswith("int") else "X")
-            written = each.opts[0] + ("" if each.is_flag else f" {value}")
+            written = each.opts[0] + (
+                "" if each.is_flag else f" {each.metavar or each.name.upper()}"
+            )
         text = _required(each.help, f"{command.name} {written}")
         text = re.sub(r" *\[default: (.*)\]", r" Default: \1.", text)
         if each.default not in (None, ()) and not getattr(each, "is_flag", False):
@@ -199,8 +202,6 @@ def _docstring(name, thing):
     parsed = docstring_parser.parse(_required(text, name), _GOOGLE)
     prose = [parsed.description.strip()]
     prose += [f"Returns: {parsed.returns.description}"] if parsed.returns else []
-    raised = [f"- `{each.type_name}`: {each.description}" for each in parsed.raises]
-    prose += ["Raises:", "\n".join(raised)] * bool(raised)
     rows, listed = {"param": [], "attribute": []}, {"param": set(), "attribute": set()}
     for each in parsed.params:
         names, meaning = re.findall(r"\w+", each.arg_name), _required(each.description, name)
@@ -213,7 +214,13 @@ def _docstring(name, thing):
         raise UndescribedError(f"{name} does not describe {', '.join(missing)}")
     if gone := listed["param"] - set(taken):
         raise UndescribedError(f"{name} describes {', '.join(sorted(gone))}, which it lacks")
+    rows["param"] += [(f"raises `{e.type_name}`", _markdown(e.description)) for e in parsed.raises]
     return [_markdown(part) for part in prose], rows["param"], rows["attribute"]
+
+
+def _public_result(thing):
+    name = getattr(inspect.get_annotations(thing).get("return"), "__name__", None)
+    return name if name in {*campaign.__all__, *core.__all__} else None
 
 
 def described(name, thing):
@@ -222,6 +229,8 @@ def described(name, thing):
     if not attributes and (arguments or inspect.isfunction(thing)):
         yield f"```python\n{_call(name, _parameters(thing))}\n```"
     yield from prose
+    if result := _public_result(thing):
+        yield f"It returns a [`{result}`](#{result.lower()})."
     if attributes or arguments:
         yield _table(
             ("attribute" if attributes else "argument", "meaning"), attributes or arguments

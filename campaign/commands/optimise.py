@@ -46,7 +46,7 @@ class Found:
     """What one run found.
 
     Attributes:
-        objective, x: The best feasible point's objective and vector, or else the least violating one's.
+        objective, x: Of the best feasible point, or else the least violating; in `rendezvous`, the lowest J.
             Both are None with several objectives. Of a chain of problems: the worst step's objective,
             and the steps' vectors end to end.
         feasible, violation: Whether that point meets every constraint, and by how much it misses them.

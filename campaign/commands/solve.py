@@ -88,7 +88,7 @@ def solve(
         keep_out_km: The least distance from the Earth's centre; by default, 100 km above its surface.
         depart_anomaly_deg: The true anomaly on the initial orbit at time zero; by default it is free.
         target_anomaly_deg: Meet a target that has this true anomaly on the final orbit at time zero.
-        seed: Of the search's random numbers.
+        seed: The same seed and effort give the same plan.
         effort: Search this many times as long.
         max_time_s: Find the least fuel that arrives by then. It must keep to `max_dv_kms` too.
         epoch: The date of time zero, as "2031-05-17T12:00" in UTC. An ephemeris needs it.

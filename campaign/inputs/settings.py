@@ -138,11 +138,11 @@ class ScoreSettings(Settings):
 
 class _Common(Settings):
     name: Name
-    """By default the file's. Without `--out`, results go to `results/NAME`."""
+    """The campaign's name; by default the file's. Without `--out`, results go to `results/NAME`."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     """Every random instance and every run follows from it."""
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 10
-    """Of each algorithm on each instance."""
+    """How many times each algorithm is run on each instance."""
     instances: InstanceSettings = InstanceSettings()
     budget: BudgetSettings = BudgetSettings()
     execution: ExecutionSettings = ExecutionSettings()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from orbitbench.campaign.inputs.best_known import fronts_on_record, values_on_record
 from orbitbench.campaign.inputs.boxes import box_faults
@@ -68,16 +67,5 @@ def _input_faults(manifest: Manifest, family: Family, case: Case) -> Iterator[st
     else:
         return
     for key, value in inputs.plain().items():
-        if key in case.inputs and not _same(case.inputs[key], value):
+        if key in case.inputs and not same(case.inputs[key], value, (1e-9, 0.0)):
             yield f"{key} is stored as {case.inputs[key]}, but {source} {value}"
-
-
-def _same(stored: Any, value: Any) -> bool:
-    """But for rounding, and for keys that are newer than the row."""
-    if isinstance(value, dict) and isinstance(stored, dict):
-        return all(_same(stored[key], value[key]) for key in stored.keys() & value.keys())
-    if isinstance(value, list) and isinstance(stored, list):
-        return len(stored) == len(value) and all(map(_same, stored, value))
-    if isinstance(value, float) and isinstance(stored, int | float):
-        return math.isclose(stored, value, rel_tol=1e-9)
-    return stored == value

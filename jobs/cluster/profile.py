@@ -131,13 +131,13 @@ class Profile(Settings):
     partition: Word | None = None
     """By default the site's. `sinfo -s` lists them."""
     walltime: Walltime = "02:00:00"
-    """Of a worker job, in any spelling that `sbatch` takes."""
+    """How long a worker job may run, in any spelling that `sbatch` takes."""
     jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
     """Worker jobs at once, at most."""
     cores: Annotated[int, Field(ge=1, le=1024)] = 1
-    """Of each. A core does one run at a time."""
+    """The cores of each worker job. A core does one run at a time."""
     memory: Memory | None = None
-    """Of each, like "16G". Allow 1 GB a core. By default none is asked for."""
+    """The memory of each, like "16G". Allow 1 GB a core. By default none is asked for."""
     account: Word | None = None
     """Given to `sbatch`."""
     qos: Word | None = None

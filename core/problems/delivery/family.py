@@ -34,23 +34,23 @@ class Delivery(Family):
     }
 
     fuel_kg: Positive | None = None
-    """In place of each instance's own. One from a file has 2500."""
+    """The fuel on board, in place of each instance's own. One from a file has 2500."""
     first_payload: str | int | None = None
     """The payload that must leave first, in place of each instance's own. One from a file has none."""
     dry_mass_kg: Positive = 660.0
-    """Of the stage, without fuel and payloads."""
+    """The stage's mass without fuel and payloads."""
     isp_s: Positive = 320.0
     """The engine's specific impulse."""
     time_limit_s: Positive = 48 * 3600.0
-    """Of the whole mission."""
+    """The longest that the whole mission may take."""
     min_altitude_km: NonNegative = 100.0
-    """Of every leg."""
+    """No leg may dip under this."""
     release_time_s: NonNegative = 0.0
     """The least wait between two legs."""
     min_phasing_revolutions: Turns = 1
-    """Of a leg between payloads that share an orbit."""
+    """The fewest revolutions of a leg between payloads that share an orbit."""
     max_phasing_revolutions: Turns = 10
-    """Likewise."""
+    """The most."""
     uniform_share: Share = 0.5
     """The share of the starting population that is uniform. The rest lies near legs from node to node."""
     disposal: OneOrbit = OneOrbit(a_km=EARTH_RADIUS + 300.0, e=0.0, i_deg=math.degrees(1.71))

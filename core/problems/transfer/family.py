@@ -24,7 +24,7 @@ class Transfer(Family):
     Inputs = CaseAndForm
 
     target_radius_km: Annotated[float, Field(gt=7000, le=1.5e6)] = 42164.0
-    """Of the high circle, in cases 3 and 4."""
+    """The radius of the high circle, in cases 3 and 4."""
     separation_deg: Annotated[float, Field(ge=-180, le=180)] = 10.0
     """The angle between the two targets of case 4."""
 
