@@ -1,51 +1,42 @@
-"""The tutorial's files and commands, as it prints them."""
+"""From a user's function to a compiled two-column paper, by the tutorial's files and commands."""
 
 import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from support import ROOT
+from pages import DOCS, follow, in_shell, in_this_process
 
-# Unless ORBITBENCH_WHOLE_TUTORIAL=1, which takes minutes.
-SMALLER = {
-    "n_trials=20": "n_trials=1",
-    "optimise(each, de,": "optimise(each, de, generations=5,",
-    '"runs": 10': '"runs": 2',
-    "nsmallest(8": "nsmallest(1",
-}
+BASELINES = "lshade", "retry", "mbh", "pso", "ga", "scipy:de", "scipy:slsqp", "cma", "pygmo:sade"
+
+
+def ranks(table):
+    """Each algorithm's first figure."""
+    rows = (re.sub(r"\\\w+|[{}$]", "", line) for line in Path(table).read_text().splitlines())
+    found = (re.match(r"\s*([\w:]+)[^&]*&\s*(\d+\.\d+)", row) for row in rows)
+    return {match[1]: float(match[2]) for match in found if match}
 
 
 @pytest.mark.long
-def test_from_a_function_to_a_pdf_beside_the_published_hsaea(tmp_path):
-    text = (ROOT / "docs/start/tutorial.md").read_text()
-    for whole, small in SMALLER.items():
-        assert whole in text
-        text = text if os.environ.get("ORBITBENCH_WHOLE_TUTORIAL") else text.replace(whole, small)
-    for body, name in re.findall(r"```(?:python|latex)\n([#%] (\S+)\n.*?)```", text, re.DOTALL):
-        (tmp_path / name).write_text(body)
-    commands = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines()
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for command in commands:
-        if not command.startswith("pdflatex") or shutil.which("pdflatex"):
-            done = subprocess.run(
-                command.split(), cwd=tmp_path, env=env, capture_output=True, text=True
-            )
-            assert done.returncode == 0, (command, done.stdout, done.stderr)
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_from_a_function_to_a_two_column_paper(tmp_path, monkeypatch):
+    """With ORBITBENCH_WHOLE_TUTORIAL=1 it has all its runs and real workers, and takes minutes."""
+    text, whole = (DOCS / "start/tutorial.md").read_text(), os.getenv("ORBITBENCH_WHOLE_TUTORIAL")
+    assert "pandas" not in text
+    monkeypatch.chdir(tmp_path)
+    (page := Path("page.md")).write_text(text if whole else text.replace("runs = 10", "runs = 1"))
+    follow(page, in_shell if whole else in_this_process)
 
-    cells = pd.read_parquet(tmp_path / "both" / "scores" / "comparison.parquet")
-    assert cells.query("algorithm == 'de'")["mean"].notna().any()
-    printed = (tmp_path / "tables" / "comparison.tex").read_text()
-    assert ("hsaea" in printed, "random-000" in printed, "are left out" in printed) == (
-        True,
-        False,
-        True,
-    )
-    if shutil.which("pdflatex"):
-        assert (tmp_path / "paper.pdf").stat().st_size > 10_000
-        assert "Overfull" not in (tmp_path / "paper.log").read_text(errors="replace")
+    full, early = ranks("full/ranks_by_part.tex"), ranks("early/ranks_by_part.tex")
+    for table in full, early:
+        assert set(table) == {"Proposed", *BASELINES}
+        assert sum(table.values()) == pytest.approx(sum(range(1, 11)), abs=0.05)
+    assert full != early
+    log = Path("paper.log").read_text(errors="replace")
+    assert not re.search("Overfull|too large|undefined", log)
+    printed = " ".join(in_shell("pdftotext paper.pdf -").split())
+    for words in "rendezvous", "gtop", "low-thrust", "within 1,000 evaluations", "†", "crossover":
+        assert words in printed
+    assert {"Fig. 1.", "Fig. 2."} == set(re.findall(r"Fig\. \d\.", printed))

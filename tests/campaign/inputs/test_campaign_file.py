@@ -5,6 +5,7 @@ import pytest
 from orbitbench.campaign import InputError, available, run
 from orbitbench.campaign.inputs.campaign_file import load
 from orbitbench.campaign.inputs.instances import prepare
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.core.model.problem import Budget
 from support import DATA, campaign_file
 
@@ -133,6 +134,6 @@ def test_a_campaign_file_survives_windows(tmp_path, mark, encoding):
 
 @pytest.mark.parametrize("preset", available()["presets"])
 def test_every_preset_loads(preset):
-    if preset.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust")):
+    if preset.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust", "suite")):
         pytest.importorskip("pygmo")
-    assert load(preset).campaign.name == preset
+    assert load_parts(preset).name == preset

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from orbitbench.campaign import InputError, score, verify
-from orbitbench.campaign.inputs.campaign_file import load
+from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.store.differences import Recipe, differences
-from orbitbench.campaign.store.folder import Store
+from orbitbench.campaign.store.parts import parts_of
 from support import KEY, ROOT
 
 RESULTS = ROOT / "results" / "published"
@@ -18,9 +18,15 @@ PRESETS = sorted({path.stem for path in ROOT.glob("configs/*.toml")} - {"quick",
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_it_is_its_whole_preset(name):
-    if name.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust")):
+    if name.startswith(("showdown", "cec2006", "gtop-peers", "low-thrust", "suite")):
         pytest.importorskip("pygmo")
-    store, preset = Store(RESULTS / name), load(name)
+    stores, presets = parts_of(RESULTS / name), load_parts(name).parts
+    assert list(stores) == list(presets)
+    for part, store in stores.items():
+        assert_whole(store, presets[part])
+
+
+def assert_whole(store, preset):
     entries = {entry.label: entry for entry in preset.campaign.algorithms}
     assert store.labels == list(entries)
     assert list(differences(store.recipe, Recipe(preset.campaign, {}, entries, ()))) == []
