@@ -57,7 +57,9 @@ Source = Annotated[
     ),
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A stored campaign.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="[default: results/<name>]")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The campaign's folder.  [default: results/<name>]")
+]
 Redo = Annotated[
     list[str] | None,
     Option(metavar="LABEL", help="Set aside this algorithm's runs, and do them again."),
@@ -76,7 +78,11 @@ Control = Annotated[
 ]
 Instances = Annotated[
     list[str] | None,
-    Option("--instance", metavar="NAME", help="Leave out the other instances. May be repeated."),
+    Option(
+        "--instance",
+        metavar="NAME",
+        help="Show this instance, or part, and no others. May be repeated.",
+    ),
 ]
 AtEvaluations = Annotated[
     str | None,
@@ -85,9 +91,6 @@ AtEvaluations = Annotated[
 Rename = Annotated[
     list[str] | None,
     Option(metavar="LABEL=NAME", help="Print this name for an algorithm. May be repeated."),
-]
-Style = Annotated[
-    str, Option(metavar="article|ieee", help="The page that tables and figures are made to fit.")
 ]
 Statistics = Annotated[
     list[str] | None,
@@ -99,7 +102,8 @@ Statistics = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Epoch = Annotated[
-    str | None, Option(metavar="DATE", help="Of time zero, as 2031-05-17T12:00:00, in UTC.")
+    str | None,
+    Option(metavar="DATE", help="The date of time zero, as 2031-05-17T12:00:00, in UTC."),
 ]
 Oem = Annotated[Path | None, Option(metavar="FILE", help="Write a CCSDS ephemeris.")]
 _SLURM = Option(
@@ -138,21 +142,22 @@ def _count(text: str | None) -> int | str | None:
 
 
 def _show(scores: "api.Scores") -> None:
-    from orbitbench.campaign.reporting.terminal import headline, print_table
-    from orbitbench.campaign.store.folder import Store
+    from orbitbench.campaign.reporting.outcome import print_outcome
 
-    table = headline(scores.tables["summary"], Store(scores.folder).goal)
-    print_table(list(table), table.itertuples(index=False))
-    _print("", *scores.notes, f"Tables: {scores.folder / 'scores'}")
+    print_outcome(scores)
 
 
 @app.command()
 def run(
     campaign: Source,
     out: Out = None,
-    workers: Annotated[int | None, Option(help="Processes here.  [default: one a core]")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="How many processes work here.  [default: one a core]")
+    ] = None,
     slurm: Annotated[str | None, _SLURM] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+    ] = None,
     redo: Redo = None,
     accept_edit: AcceptEdit = None,
 ) -> None:
@@ -234,9 +239,13 @@ def debug(
     campaign: Annotated[
         str, Argument(metavar="CAMPAIGN", help="A campaign file, a preset, or a stored campaign.")
     ],
-    algorithm: Annotated[str | None, Option(metavar="LABEL")] = None,
-    instance: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
-    run: Annotated[int, Option(metavar="K", help="Runs count from 0.")] = 0,
+    algorithm: Annotated[
+        str | None, Option(metavar="LABEL", help="Needed if there are several.")
+    ] = None,
+    instance: Annotated[
+        str | None, Option(metavar="NAME", help="Which instance.  [default: the first]")
+    ] = None,
+    run: Annotated[int, Option(metavar="K", help="The run's number, from 0.")] = 0,
     as_json: Json = False,
 ) -> None:
     """Do one run in this process, and store nothing."""
@@ -267,7 +276,9 @@ def status(folder: Folder, as_json: Json = False) -> None:
 @app.command()
 def cancel(folder: Folder) -> None:
     """Stop a campaign and cancel its jobs. Finished runs stay."""
-    print(f"Stopped; {api.cancel(folder)} job(s) cancelled.")
+    from orbitbench.core.model.errors import counted
+
+    print(f"Stopped; {counted(api.cancel(folder), 'job')} cancelled.")
 
 
 @app.command()
@@ -291,14 +302,20 @@ def merge(
 @app.command()
 def verify(folder: Folder) -> None:
     """Fly the stored solutions again, with an independent integrator."""
+    from orbitbench.core.model.errors import counted
+
     result = api.verify(folder)
     for fault in result.faults[:_FAULTS_SHOWN]:
         print(fault)
     if (more := len(result.faults) - _FAULTS_SHOWN) > 0:
         print(f"... and {more} more; orbitbench.campaign.verify(DIR).faults has them all")
-    verdict = "all verified" if result.passed else f"FAILED, with {len(result.faults)} fault(s)"
+    verdict = (
+        "all verified" if result.passed else f"FAILED, with {counted(len(result.faults), 'fault')}"
+    )
     if result.runs or result.faults or not result.unflown:
-        print(f"{result.solutions} solutions of {result.runs} runs: {verdict}")
+        print(
+            f"{counted(result.solutions, 'solution')} of {counted(result.runs, 'run')}: {verdict}"
+        )
     if result.unflown:
         _print(f"{result.unflown} published runs have no vectors and cannot be flown: not checked.")
     if not result.independent:
@@ -309,14 +326,18 @@ def verify(folder: Folder) -> None:
 @app.command()
 def report(
     folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FOLDER", help="[default: DIR]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write.  [default: DIR]")
+    ] = None,
     only: Only = None,
     control: Control = None,
     instances: Instances = None,
     at_evaluations: AtEvaluations = None,
     rename: Rename = None,
     statistics: Statistics = None,
-    style: Style = "article",
+    style: Annotated[
+        str, Option(metavar="screen|article|ieee", help="What figures are made to fit.")
+    ] = "screen",
 ) -> None:
     """Write report.html, and its figures as files."""
     page = api.report(
@@ -336,11 +357,16 @@ def report(
 @app.command()
 def show(
     folder: Folder,
-    instance: Annotated[str, Option(metavar="NAME")],
-    algorithm: Annotated[str | None, Option(metavar="LABEL", help="[default: the best]")] = None,
-    run: Annotated[int | None, Option(metavar="K", help="From 0.  [default: the best]")] = None,
+    instance: Annotated[str, Option(metavar="NAME", help="Which instance, or PART/NAME.")],
+    algorithm: Annotated[
+        str | None, Option(metavar="LABEL", help="Which algorithm.  [default: the best]")
+    ] = None,
+    run: Annotated[
+        int | None, Option(metavar="K", help="The run's number, from 0.  [default: the best]")
+    ] = None,
     point: Annotated[
-        int | None, Option(metavar="K", help="Of a front of several objectives.  [default: 0]")
+        int | None,
+        Option(metavar="K", help="The place on a front of several objectives.  [default: 0]"),
     ] = None,
     as_json: Json = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
@@ -365,17 +391,28 @@ def show(
 @app.command()
 def export(
     folder: Folder,
-    kind: Annotated[str, Option("--format", metavar="csv|markdown|latex|ioh|archive")],
-    out: Annotated[Path, Option(metavar="PATH", help="A folder, or one .csv, .md or .tex file.")],
+    kind: Annotated[
+        str,
+        Option(
+            "--format",
+            metavar="csv|markdown|latex|ioh|archive",
+            help="ioh is for IOHanalyzer, and archive for a referee.",
+        ),
+    ],
+    out: Annotated[
+        Path, Option(metavar="PATH", help="A folder, or one .csv, .md, .tex or .zip file.")
+    ],
     only: Only = None,
     control: Control = None,
     instances: Instances = None,
     at_evaluations: AtEvaluations = None,
     rename: Rename = None,
     statistics: Statistics = None,
-    style: Style = "article",
+    style: Annotated[
+        str, Option(metavar="article|ieee", help="The page that LaTeX tables are made to fit.")
+    ] = "article",
 ) -> None:
-    """Write the score tables, or the traces, for other programs."""
+    """Write the score tables, the traces, or an archive for a referee."""
     written = api.export(
         folder,
         kind,
@@ -393,8 +430,10 @@ def export(
 
 @app.command()
 def solve(
-    initial: Annotated[str, Option("--from", metavar=_ORBIT, help="In km and degrees.")],
-    final: Annotated[str, Option("--to", metavar=_ORBIT)],
+    initial: Annotated[
+        str, Option("--from", metavar=_ORBIT, help="The initial orbit, in km and degrees.")
+    ],
+    final: Annotated[str, Option("--to", metavar=_ORBIT, help="The final orbit.")],
     limit: Annotated[float, Option(metavar="MS", help="The largest impulse, in m/s.")],
     max_dv: Annotated[
         float | None, Option(metavar="KMS", help="Find the fastest plan within this fuel.")
@@ -402,8 +441,12 @@ def solve(
     max_time: Annotated[
         float | None, Option(metavar="SECONDS", help="Find the least fuel that arrives by then.")
     ] = None,
-    min_gap: Annotated[float, Option(metavar="S", help="Between full burns.")] = 600.0,
-    keep_out: Annotated[float, Option(metavar="KM", help="The least radius.")] = 6478.137,
+    min_gap: Annotated[
+        float, Option(metavar="S", help="The least time between full burns.")
+    ] = 600.0,
+    keep_out: Annotated[
+        float, Option(metavar="KM", help="The least distance from the Earth's centre.")
+    ] = 6478.137,
     depart_anomaly: Annotated[
         float | None, Option(metavar="DEG", help="Where the spacecraft is at time zero.")
     ] = None,
@@ -413,8 +456,8 @@ def solve(
     as_json: Json = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the burns.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw: .png, .pdf or .svg.")] = None,
-    seed: int = 0,
-    effort: Annotated[float, Option(help="Search this many times as long.")] = 1.0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the search's random numbers.")] = 0,
+    effort: Annotated[float, Option(metavar="TIMES", help="Search this many times as long.")] = 1.0,
     epoch: Epoch = None,
     oem: Oem = None,
 ) -> None:
@@ -469,9 +512,16 @@ def list_() -> None:
 @app.command()
 def init(
     preset: Annotated[
-        str, Argument(metavar="PRESET", autocompletion=_shipped_or_file("configs", "slurm"))
+        str,
+        Argument(
+            metavar="PRESET",
+            help="A preset or a profile: see list.",
+            autocompletion=_shipped_or_file("configs", "slurm"),
+        ),
     ],
-    out: Annotated[Path | None, Option(metavar="FILE", help="[default: PRESET.toml]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The new file.  [default: PRESET.toml]")
+    ] = None,
 ) -> None:
     """Copy a preset or a profile to a file, for editing. own-code comes with an optimiser."""
     print(f"Wrote {api.init(preset, out)}")

@@ -20,7 +20,7 @@ from orbitbench.campaign.verification.instances import instance_faults
 from orbitbench.campaign.verification.record import record_faults
 from orbitbench.campaign.verification.solutions import solution_faults
 from orbitbench.core.model.case import Case
-from orbitbench.core.model.errors import listed
+from orbitbench.core.model.errors import counted, listed
 from orbitbench.core.model.family import Family
 from orbitbench.core.model.problem import Problem
 from orbitbench.core.search.generators import keeping_global_generators, seed_global_generators
@@ -36,16 +36,25 @@ _UNSOUND = ValueError, TypeError, ArithmeticError, LookupError  # what wrong sto
 
 @dataclass(frozen=True)
 class Verification:
-    """`faults` has a line for each thing that is wrong."""
+    """What `verify` found.
+
+    Attributes:
+        runs, solutions: How many were checked. A front of several objectives has many solutions.
+        faults: A line for each thing that is wrong.
+        independent: False if the family has no second model, so that solutions were only evaluated
+            again.
+        unflown: Runs with no vectors to check, as published ones. They are not among `runs`.
+    """
 
     runs: int
     solutions: int
     faults: list[str]
-    independent: bool  # false with a user's own family, which is only evaluated again
-    unflown: int = 0  # published and cut runs, with no vectors. They are not among `runs`
+    independent: bool
+    unflown: int = 0
 
     @property
     def passed(self) -> bool:
+        """Whether there is no fault."""
         return not self.faults
 
     def __repr__(self) -> str:
@@ -61,7 +70,9 @@ class Verification:
             "by an independent model": self.independent,
             "runs without vectors, not flown": self.unflown or None,
         }
-        title = "All verified" if self.passed else f"Failed, with {len(self.faults)} fault(s)"
+        title = (
+            "All verified" if self.passed else f"Failed, with {counted(len(self.faults), 'fault')}"
+        )
         return display.card(title, display.facts(values), display.lines(self.faults))
 
 

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from anyascii import anyascii
 from pylatexenc.latexencode import unicode_to_latex
@@ -20,6 +21,9 @@ _SPECIAL = {
     '"': r"\texttt{\char34}",
     "\N{NO-BREAK SPACE}": "~",
     "−": "$-$",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "÷": r"$\div$",
     "×": r"$\times$",
     "·": r"$\cdot$",
     "→": r"$\rightarrow$",
@@ -43,7 +47,7 @@ _WIDTHS = {
     **dict.fromkeys("ABCDEFGHKLNOPQRTUVXYZ+=<>@&±≈−", 0.79),
     **dict.fromkeys('dhknoquvxyJS"', 0.56),
     **dict.fromkeys("bp", 0.59),
-    **dict.fromkeys("0123456789acegz/\\{}$*?^~`–", 0.5),
+    **dict.fromkeys("†‡0123456789acegz/\\{}$*?^~`–", 0.5),
     **dict.fromkeys("()Irst_", 0.4),
     **dict.fromkeys("fj- \N{NO-BREAK SPACE}", 0.34),
     **dict.fromkeys("il.,:;!'[]|", 0.28),
@@ -86,6 +90,11 @@ def _stand_in(letter: str) -> str:
 
 def _settable(text: str) -> str:
     return "".join(map(_stand_in, re.sub(r"[\x00-\x1f\x7f]", " ", text)))
+
+
+def respelled(names: Iterable[str]) -> dict[str, str]:
+    """Those with letters that cannot be set, and what stands for them."""
+    return {name: _settable(name) for name in names if _settable(name) != name}
 
 
 @functools.lru_cache(maxsize=10_000)

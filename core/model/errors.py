@@ -47,6 +47,11 @@ def listed(items: Iterable[object], most: int, separator: str = ", ") -> str:
     return separator.join(texts[:most] + rest)
 
 
+def counted(count: float, one: str, several: str = "") -> str:
+    """As "1 run" or "2 runs". Words that take more than an s, as "run is", need `several`."""
+    return f"{count:.0f} {one if count == 1 else several or one + 's'}"
+
+
 def one_line(error: BaseException) -> str:
     """The error, with the last line outside any library that led to it."""
     ours = (str(Path(__file__).parents[2] / name) + "/" for name in ("core", "jobs"))
