@@ -103,7 +103,8 @@ def is_own(built: Problem) -> bool:
 
 def _for_users(built: Problem, budget: tuple[int, int]) -> Problem:
     vars(built).update(
-        evaluate=functools.partial(_evaluate, built),
+        evaluate=(checked := functools.partial(_evaluate, built)),
+        _checked_evaluate=checked,  # by which a family tells ours from a program's own
         successor=functools.partial(_successor, built, budget),
         default_budget=budget,
     )

@@ -6,7 +6,7 @@ from orbitbench.core.algorithms import baselines, swarm
 from orbitbench.core.algorithms.burn_nlp import burn_nlp
 from orbitbench.core.algorithms.eda import fmg_eda, mmg_eda
 from orbitbench.core.algorithms.feasibility import on_own_problems
-from orbitbench.core.algorithms.ga import ga, ga_allowance
+from orbitbench.core.algorithms.ga import ga, ga_allowance, ga_defaults
 from orbitbench.core.algorithms.ica import ica
 from orbitbench.core.algorithms.lshade import lshade, lshade_allowance
 from orbitbench.core.algorithms.mbh import check_mbh, mbh, mbh_allowance
@@ -36,7 +36,7 @@ ALGORITHMS: dict[str, Algorithm] = {
     "saea-1": Algorithm(swarm.saea_1, new_defaults=on_own_problems, paced=False),
     "saea-2": Algorithm(swarm.saea_2, new_defaults=on_own_problems, paced=False),
     "pso": Algorithm(swarm.pso, new_defaults=on_own_problems, paced=False),
-    "ga": Algorithm(ga, allowance=ga_allowance, new_defaults=on_own_problems, paced=False),
+    "ga": Algorithm(ga, allowance=ga_allowance, new_defaults=ga_defaults, paced=False),
     "ica": Algorithm(ica, new_defaults=on_own_problems, paced=False),
     "fmg-eda": Algorithm(fmg_eda, new_defaults=on_own_problems, paced=_restarts_in_time),
     "mmg-eda": Algorithm(mmg_eda, new_defaults=on_own_problems, paced=_restarts_in_time),

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from orbitbench.core.algorithms.feasibility import Scorer
+from orbitbench.core.algorithms.feasibility import Scorer, on_own_problems
 from orbitbench.core.fast.functions import clip
 from orbitbench.core.fast.jit import Array, Indices, kernel, use_wide_vectors
 from orbitbench.core.fast.prefetch import prefetch
 from orbitbench.core.fast.random import STEP, counter_at, draw_key, pair_of, uniform_pair
 from orbitbench.core.model.family import NonNegative, Share
 from orbitbench.core.model.problem import by_variable
-from orbitbench.core.search.algorithm import Allowance
+from orbitbench.core.search.algorithm import Allowance, Occasion
 from orbitbench.core.search.meter import Meter
 
 _STRETCH = 64
@@ -27,6 +27,7 @@ def ga(
     mutation_range: NonNegative = 0.2,
     mutation_rate: Share = 0.02,
     constraints: bool = False,
+    ties_give_way: bool = False,
 ) -> None:
     """Genetic algorithm: blend crossover, Gaussian mutation, and survival of the best."""
     size, bounds = problem.population, np.array([problem.lower, problem.upper])
@@ -43,7 +44,12 @@ def ga(
         _mutate(children, jumps, bounds, draw_key(rng))
         child_costs = scorer.evaluate_with_cutoff(children, np.full(children.shape[1], costs.max()))
         threshold = np.partition(np.concatenate([costs, child_costs]), size - 1)[size - 1]
-        _replace(parents, costs, children, child_costs, threshold)
+        _replace(parents, costs, children, child_costs, threshold, bool(ties_give_way))
+
+
+def ga_defaults(occasion: Occasion) -> dict[str, Any]:
+    """For new runs. On our families it stays the algorithm of the published campaigns."""
+    return on_own_problems(occasion) | {"ties_give_way": occasion.own_problem}
 
 
 def ga_allowance(limit: int, size: int, parameters: dict[str, Any]) -> Allowance:
@@ -110,9 +116,17 @@ def _mutate(children: Array, jumps: Array, bounds: Array, key: int) -> None:
 
 @kernel
 def _replace(
-    parents: Array, costs: Array, children: Array, child_costs: Array, threshold: float
+    parents: Array,
+    costs: Array,
+    children: Array,
+    child_costs: Array,
+    threshold: float,
+    ties_give_way: bool,
 ) -> None:
-    """Children at or below the threshold take the places of the parents above it."""
+    """Children at or below the threshold take the places of the parents above it.
+
+    If those are too few for the children below it, and `ties_give_way`, parents at it make room.
+    """
     places, winners = np.empty(len(costs) + 1, np.uint64), np.empty(len(child_costs) + 1, np.uint64)
     vacant = won = 0
     for k in range(len(costs)):
@@ -121,6 +135,9 @@ def _replace(
     for k in range(len(child_costs)):
         winners[won] = k
         won += child_costs[k] < threshold
+    for k in range(len(costs) if ties_give_way else 0):
+        places[vacant] = k
+        vacant += (vacant < won) & (costs[k] == threshold)
     for k in range(len(child_costs)):
         winners[won] = k
         won += child_costs[k] == threshold

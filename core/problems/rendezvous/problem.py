@@ -149,7 +149,8 @@ class RendezvousProblem(Problem):
     def _evaluate_with_cutoff(self, population: Array, ceilings: Array) -> Evaluation:
         course = self.course
         # A program may have put its own `evaluate` in place of ours, and must then see every point.
-        replaced = getattr(self.evaluate, "__func__", None) is not RendezvousProblem.evaluate
+        replaced = type(self).evaluate is not RendezvousProblem.evaluate
+        replaced |= vars(self).get("evaluate") is not vars(self).get("_checked_evaluate")
         if replaced or course.gap or course.keep_out or course.target is not None:
             return self.evaluate(population)
         task = self._completed(population), self._ends, course.limit, self.zeta, self.xi, ceilings

@@ -5,7 +5,7 @@ import pytest
 
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.lbfgs import Descents
-from orbitbench.core.algorithms.particles import Particles, adapted_inertia
+from orbitbench.core.algorithms.particles import Particles, adapted_inertia, closeness
 from orbitbench.core.model.problem import Budget, Evaluation, Slope
 from orbitbench.core.search.meter import Meter
 from support import Bowl, rendezvous, search
@@ -40,11 +40,14 @@ def test_hsaea_beats_the_split():
 
 
 def test_inertia_follows_equation_13():
-    closeness = math.exp(-0.5)
-    assert adapted_inertia(0.5, 0.9, 1, 1) == pytest.approx(0.5 + 0.1 * closeness + 0.005)
-    assert adapted_inertia(0.5, 0.9, -1, 1) == pytest.approx(0.5 - 0.9 * (1 - closeness) - 0.005)
-    assert adapted_inertia(0.5, 0.9, 0, 1) == 0.5
-    assert (adapted_inertia(0.99, 0.9, 1, 0), adapted_inertia(0.2, 0.9, -1, 9)) == (1.0, 0.1)
+    def adapted(weight, trend, reach):
+        return adapted_inertia(weight, 0.9, trend, closeness(reach))
+
+    near = math.exp(-0.5)
+    assert adapted(0.5, 1, 1) == pytest.approx(0.5 + 0.1 * near + 0.005)
+    assert adapted(0.5, -1, 1) == pytest.approx(0.5 - 0.9 * (1 - near) - 0.005)
+    assert adapted(0.5, 0, 1) == 0.5
+    assert (adapted(0.99, 1, 0), adapted(0.2, -1, 9)) == (1.0, 0.1)
 
 
 def test_velocities_are_clamped_and_mirrored_at_the_bounds():

@@ -73,7 +73,7 @@ def test_it_is_on_for_a_users_problem_alone_unless_the_user_says_otherwise(name)
         return optimise(problem, name, population=12, generations=8, **parameters).x.tolist()
 
     assert x(ball()) == x(ball(), constraints=True) != x(ball(), constraints=False)
-    assert ALGORITHMS[name].implied([], Occasion(False, False)) == {"constraints": False}
+    assert ALGORITHMS[name].implied([], Occasion(False, False))["constraints"] is False
 
 
 def test_a_problem_without_constraints_keeps_the_faster_way(spy):

@@ -3,6 +3,11 @@ import importlib
 import numpy as np
 import pytest
 
+from orbitbench.campaign import optimise
+from orbitbench.core import BoxProblem
+from orbitbench.core.algorithms import ALGORITHMS
+from orbitbench.core.search.algorithm import Occasion
+
 ga = importlib.import_module("orbitbench.core.algorithms.ga")
 
 
@@ -38,10 +43,10 @@ def test_a_mutation_moves_a_random_variable_of_the_last_children_by_its_range():
     assert counts == pytest.approx([200, 200], abs=30)
 
 
-def survivors(costs, child_costs):
+def survivors(costs, child_costs, ties_give_way=False):
     costs, child_costs = np.array(costs, float), np.array(child_costs, float)
     parents, threshold = -costs[np.newaxis], np.sort([*costs, *child_costs])[len(costs) - 1]
-    ga._replace(parents, costs, -child_costs[np.newaxis], child_costs, threshold)
+    ga._replace(parents, costs, -child_costs[np.newaxis], child_costs, threshold, ties_give_way)
     assert (parents[0] == -costs).all()
     return sorted(costs)
 
@@ -53,9 +58,25 @@ def test_the_best_of_parents_and_children_survive(rng):
     assert survivors([9, 1, 8], [2, 2, 0]) == [0, 1, 2]
 
 
-@pytest.mark.xfail(strict=True, reason="a parent that ties with the last survivor never gives way")
-def test_a_better_child_displaces_one_of_equal_parents():
-    assert survivors([5, 5, 5], [1, 7, 7]) == [1, 5, 5]
+def test_equal_parents_make_room_for_a_better_child_only_if_ties_give_way(rng):
+    assert survivors([5, 5, 5], [1, 7, 7]) == [5, 5, 5]
+    for costs in rng.integers(0, 4, (200, 11)):
+        assert survivors(costs[:6], costs[6:], ties_give_way=True) == sorted(costs)[:6]
+
+
+def test_a_parent_wins_a_tie_with_a_child():
+    parents = np.array([[10.0, 20.0, 30.0]])
+    ga._replace(parents, np.full(3, 5.0), np.array([[40.0, 50.0]]), np.array([5.0, 1.0]), 5.0, True)
+    assert parents.tolist() == [[50, 20, 30]]
+
+
+def test_on_a_users_staircase_it_keeps_descending_unless_told_to_keep_ties():
+    def lowest(**parameters):
+        stairs = BoxProblem([0] * 6, [20] * 6, lambda x: np.floor(x).sum(axis=1))
+        return optimise(stairs, "ga", population=10, generations=400, **parameters).objective
+
+    assert lowest() == 0 < lowest(ties_give_way=False)
+    assert not ALGORITHMS["ga"].implied([], Occasion(False, False))["ties_give_way"]
 
 
 def test_a_generation_is_six_tenths_blends_and_four_tenths_gaussian_mutants(scripted, follows):
