@@ -8,7 +8,8 @@ import pytest
 from orbitbench.campaign import optimise, problem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.model.problem import Budget, Problem, by_variable
-from orbitbench.core.problems.rendezvous import objective, racing
+from orbitbench.core.problems.rendezvous import objective, racing, screening
+from orbitbench.core.problems.rendezvous import problem as module
 from orbitbench.core.problems.rendezvous.problem import RendezvousProblem
 from orbitbench.core.problems.rendezvous.stage import LEAVE, REACH, STRIDE
 from orbitbench.core.search.run import search
@@ -42,6 +43,15 @@ def test_only_the_hopeless_are_dropped_and_the_rest_keep_their_bits(count):
         assert dropped.mean() > 0.2
         assert np.any((cost > ceilings) & (breach == 0.0))
 
+    task = x, subject._ends, subject.course.limit, *model, ceilings
+    entrants = screening.Screen(subject._box, subject._ends).contenders(*task)
+    assert np.isin(np.flatnonzero((cost <= ceilings) | (breach == 0.0)), entrants).all()
+    screened = racing.race(*task, entrants)
+    kept = np.isfinite(screened[objective.COST])
+    assert np.array_equal(screened[:, kept], whole[:, kept])
+    assert kept[cost <= ceilings].all()
+    assert count < 1000 or len(entrants) < 0.8 * count
+
 
 @pytest.mark.parametrize("name", ["hsaea", "saea-1", "pso", "ga"])
 @pytest.mark.parametrize(
@@ -62,7 +72,13 @@ def test_a_run_is_that_of_whole_evaluations(name, settings, monkeypatch):
         (tally,) = search(subject, algorithm, parameters, Budget(90, 60), (3, 4))
         return [part.tolist() for part in (tally.x, *tally.trace, tally.front.points)]
 
+    races = []
+    monkeypatch.setattr(screening, "LEAST_SIZE", 0)
+    monkeypatch.setattr(screening, "_MOST_PASSING", 1.0)
+    monkeypatch.setattr(module, "race", lambda *task: races.append(task[-1]) or racing.race(*task))
     raced = found()
+    can_race = not settings.keys() & {"target_anomaly_deg", "min_gap_s", "keep_out_km"}
+    assert any(len(entrants) < 90 for entrants in races) == can_race
     monkeypatch.setattr(RendezvousProblem, "_evaluate_with_cutoff", Problem._evaluate_with_cutoff)
     assert raced == found()
 
