@@ -10,7 +10,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from importlib import metadata, resources
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +39,8 @@ def _shipped_or_file(*packages: str) -> Callable[[str], list[str]]:
     """For the shell's completion, which cannot wait for the numerical libraries."""
 
     def complete(incomplete: str) -> list[str]:
+        from importlib import resources
+
         folders = (resources.files(f"orbitbench.{package}") for package in packages)
         names = [path.stem for folder in folders for path in Path(str(folder)).glob("*.toml")]
         files = glob.glob(f"{glob.escape(incomplete)}*.toml")  # noqa: PTH207 - it keeps what was typed
@@ -113,6 +114,8 @@ _FAULTS_SHOWN = 30
 
 def _version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print("orbitbench", metadata.version("orbitbench"))
         raise typer.Exit
 
