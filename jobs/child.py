@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import orbitbench.core.algorithms.peers  # noqa: F401 - now, or it would count towards a run's time
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.descendants import descendants
 from orbitbench.core.model.errors import one_line

@@ -17,6 +17,8 @@ from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
 
+import numba  # noqa: F401 - now, or what its import does would be put down to a user's code
+
 from orbitbench.core.model.entries import Code, Source
 from orbitbench.core.model.errors import InputError, blamed_on_user
 from orbitbench.core.model.forks import forbid_forks

@@ -1,22 +1,25 @@
-"""Finds families and algorithms by the names that campaigns use."""
+"""Finds families and algorithms by the names that campaigns use.
+
+The algorithms, and all that is for users' own code, are imported late: few commands need them.
+"""
 
 import difflib
 import functools
 import importlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from orbitbench.core.algorithms import ALGORITHMS
-from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.core.model.entries import Code, Entry, ProblemEntry
 from orbitbench.core.model.errors import InputError, blamed_on_user, listed, require_extra
 from orbitbench.core.model.family import Family
 from orbitbench.core.problems import FAMILIES
-from orbitbench.core.problems.own.family import FamilyFunction, OwnFamily
 from orbitbench.core.search.algorithm import SEVERAL, Algorithm
-from orbitbench.jobs.own_code import load_code, read_code
 
-_own_families: dict[tuple[str, str], FamilyFunction] = {}
+if TYPE_CHECKING:
+    from orbitbench.core.problems.own.family import FamilyFunction
+
+_own_families: dict[tuple[str, str], "FamilyFunction"] = {}
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -28,16 +31,33 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}; {choices}"
 
 
+def _algorithms() -> dict[str, Algorithm]:
+    from orbitbench.core.algorithms import ALGORITHMS
+    from orbitbench.core.algorithms.peers import PEERS
+
+    return ALGORITHMS | PEERS
+
+
+def _loaded(code: Code) -> Any:
+    from orbitbench.jobs.own_code import load_code
+
+    return load_code(code)
+
+
 def code_for(name: str, folder: Path) -> Code | None:
     """The user's own code that a name points to, if it does."""
+    from orbitbench.jobs.own_code import read_code
+
     library, colon, _ = name.partition(":")
-    own = colon and library not in {peer.library for peer in PEERS.values()}
+    own = colon and library not in {each.library for each in _algorithms().values()}
     return read_code(name, folder) if own else None
 
 
 def family_of(problem: ProblemEntry) -> Family:
     """A user's code is imported only once the family needs it."""
     if problem.code is not None:
+        from orbitbench.core.problems.own.family import OwnFamily
+
         load = functools.partial(_family_function, problem.family, problem.code)
         return OwnFamily(load=load, settings=problem.settings, draws=problem.draws)
     if problem.family not in FAMILIES:
@@ -45,8 +65,10 @@ def family_of(problem: ProblemEntry) -> Family:
     return FAMILIES[problem.family](**problem.settings)
 
 
-def _family_function(name: str, code: Code) -> FamilyFunction:
-    found, key = load_code(code), (code.identity, code.attribute)
+def _family_function(name: str, code: Code) -> "FamilyFunction":
+    from orbitbench.core.problems.own.family import FamilyFunction
+
+    found, key = _loaded(code), (code.identity, code.attribute)
     if key not in _own_families or _own_families[key].function is not found:
         with blamed_on_user(name):
             _own_families[key] = FamilyFunction(found)
@@ -55,15 +77,15 @@ def _family_function(name: str, code: Code) -> FamilyFunction:
 
 def known_algorithm(entry: Entry) -> Algorithm | None:
     """Ours or a peer, whether or not its library is installed."""
-    return None if entry.code else ALGORITHMS.get(entry.name) or PEERS.get(entry.name)
+    return None if entry.code else _algorithms().get(entry.name)
 
 
 def find_algorithm(name: str, code: Code | None = None) -> Algorithm:
     if code is not None:
-        return Algorithm(load_code(code), objectives=(1, *SEVERAL))
-    algorithm = ALGORITHMS.get(name) or PEERS.get(name)
+        return Algorithm(_loaded(code), objectives=(1, *SEVERAL))
+    algorithm = _algorithms().get(name)
     if algorithm is None:
-        raise InputError(unknown("algorithm", name, ALGORITHMS | PEERS))
+        raise InputError(unknown("algorithm", name, _algorithms()))
     if algorithm.library is not None:
         require_extra(algorithm.library)
     for module in algorithm.modules:
@@ -76,7 +98,7 @@ def refusal_of(algorithm: Algorithm, structure: type | None, objectives: int | N
     reason = algorithm.refusal(structure, objectives)
     if reason is None or algorithm.refusal(structure, None):
         return reason
-    able = [k for k, v in (ALGORITHMS | PEERS).items() if not v.refusal(structure, objectives)]
+    able = [k for k, v in _algorithms().items() if not v.refusal(structure, objectives)]
     return f"{reason}. Those that can: {listed(able, 12)}"
 
 

@@ -123,7 +123,7 @@ class Source:
             sys.exit(f"Python imports {self.file}, not {path}")
         self.tree = ast.parse(path.read_text())
         self.original = self.compiled()
-        self.kernels = {k: v for k, v in self.names.items() if numba.extending.is_jitted(v)}
+        self.kernels = {k: v for k, v in self.names.items() if isinstance(v, jit.Kernel)}
         self.functions = []
 
     def compiled(self):

@@ -24,7 +24,7 @@ def available() -> dict[str, dict[str, str]]:
 def defaults() -> dict[str, str]:
     """The settings of each family and the parameters of each algorithm, with their defaults."""
     algorithms = ALGORITHMS | {"cma": PEERS["cma"]}
-    models = FAMILIES | {name: algorithm.parameters for name, algorithm in algorithms.items()}
+    models = {**FAMILIES} | {name: algorithm.parameters for name, algorithm in algorithms.items()}
     return {
         name: ", ".join(map(_with_default, model().model_dump(mode="json", by_alias=True).items()))
         for name, model in models.items()

@@ -83,7 +83,7 @@ def status(folder: str | os.PathLike[str]) -> Status:
     claimed = state is not None and ((state.open and unsure) or bool(state.driver_script and jobs))
     active = driver is not None or claimed
     # Last, so that an inactive campaign shows its final count.
-    read = {part: store.read([]) for part, store in stores.items()}
+    read = {part: store.survey() for part, store in stores.items()}
     failed = {k.within(part): why for part, own in read.items() for k, why in own.failed.items()}
     notes += [
         f"{part}: {len(read[part].keys)} of {store.total} runs done."

@@ -5,11 +5,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Self
-
-from rich.console import Console
-from rich.progress import BarColumn, TextColumn
-from rich.progress import Progress as Bar
+from typing import Any, Self
 
 from orbitbench.campaign.messages import duration, say
 from orbitbench.core.search.checkpoint import Reached
@@ -59,8 +55,12 @@ class Progress:
     def __init__(self) -> None:
         self._began, self._next_line = time.monotonic(), 0.0
         self._said_compiling = False
-        self._bar: Bar | None = None
+        self._bar: Any = None
         if sys.stderr is not None and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, TextColumn
+            from rich.progress import Progress as Bar
+
             text = TextColumn("{task.description}", markup=False)
             columns = BarColumn(bar_width=16), text
             self._bar = Bar(*columns, console=Console(stderr=True), refresh_per_second=4)

@@ -6,10 +6,9 @@ from dataclasses import replace
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import prepare
 from orbitbench.campaign.messages import say
-from orbitbench.core.model.case import Case
+from orbitbench.core.model.case import SEED, Case
 from orbitbench.core.model.entries import Entry, ProblemEntry
 from orbitbench.core.model.errors import listed
-from orbitbench.core.problems.own.family import SEED
 
 
 def with_versions_of(began: ProblemEntry, loaded: LoadedCampaign) -> LoadedCampaign:

@@ -12,9 +12,9 @@ from orbitbench.campaign.inputs.best_known import with_records
 from orbitbench.campaign.inputs.boxes import with_box
 from orbitbench.campaign.inputs.campaign_file import LoadedCampaign, require_fitting
 from orbitbench.campaign.inputs.preparers import prepared
-from orbitbench.campaign.inputs.settings import Campaign, require_population
+from orbitbench.campaign.inputs.settings import case_of, require_population
 from orbitbench.campaign.inputs.validation import describe
-from orbitbench.core.model.case import Case, Row
+from orbitbench.core.model.case import Case
 from orbitbench.core.model.entries import stable_seed
 from orbitbench.core.model.errors import InputError, context
 from orbitbench.core.model.family import Family, Settings
@@ -48,12 +48,6 @@ def prepare(loaded: LoadedCampaign, known: Mapping[str, Case]) -> list[Case]:
                 with context(entry.label):
                     algorithm.check(entry.parameters)
     return cases
-
-
-def case_of(campaign: Campaign, family: Family, row: Row) -> Case:
-    """A prepared instance, with the campaign's budget."""
-    case = family.case(campaign.problem, row)
-    return replace(case, budget=campaign.budget.over(case.budget, case.shape.dimension))
 
 
 def _make(loaded: LoadedCampaign, name: str) -> dict[str, Any]:

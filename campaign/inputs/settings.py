@@ -4,15 +4,16 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from orbitbench.campaign.inputs.validation import Name
-from orbitbench.core.model.case import Case
+from orbitbench.core.model.case import Case, Row
 from orbitbench.core.model.entries import Entry, ProblemEntry, amount_of
 from orbitbench.core.model.errors import InputError
-from orbitbench.core.model.family import NonNegative, Positive, Settings, Share
+from orbitbench.core.model.family import Family, NonNegative, Positive, Settings, Share
 from orbitbench.core.model.problem import Budget
 from orbitbench.jobs.spec import RunSpec
 
@@ -132,3 +133,9 @@ class Campaign(_Common):
     def specs(self, cases: Iterable[Case]) -> Iterator[RunSpec]:
         for case, run, entry in itertools.product(cases, range(self.runs), self.algorithms):
             yield RunSpec(self.seed, case, entry, run)
+
+
+def case_of(campaign: Campaign, family: Family, row: Row) -> Case:
+    """A prepared instance, with the campaign's budget."""
+    case = family.case(campaign.problem, row)
+    return replace(case, budget=campaign.budget.over(case.budget, case.shape.dimension))

@@ -9,10 +9,9 @@ from pydantic_core import to_jsonable_python
 
 from orbitbench.campaign.inputs.rounding import DERIVED, DRAWN, EXACT, Tolerance, same
 from orbitbench.campaign.inputs.settings import Campaign
-from orbitbench.core.model.case import Case
+from orbitbench.core.model.case import SEED, Case
 from orbitbench.core.model.entries import Entry
 from orbitbench.core.model.family import Settings, fields_of
-from orbitbench.core.problems.own.family import SEED
 from orbitbench.jobs import fingerprint
 from orbitbench.jobs.registry import algorithm_of, family_of, known_algorithm
 

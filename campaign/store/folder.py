@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from orbitbench.campaign.inputs.best_known import with_best_known
 from orbitbench.campaign.inputs.files import published_folder
-from orbitbench.campaign.inputs.instances import case_of
+from orbitbench.campaign.inputs.settings import case_of
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.differences import Recipe
 from orbitbench.campaign.store.layout import PARTS, read_layout
@@ -158,8 +158,21 @@ class Store:
 
     def read(self, columns: Sequence[str] | None = None) -> Contents:
         """With the key and the given columns of the runs, or all of them."""
+        found, runs, rows = self._gather(columns)
+        found.runs = records.rows_at(runs, [rows[key] for key in found.keys])
+        return found
+
+    def survey(self) -> Contents:
+        """Without the table of `runs`, and so without loading Arrow's functions to arrange it."""
+        return self._gather(())[0]
+
+    def _gather(
+        self, columns: Sequence[str] | None
+    ) -> tuple[Contents, pa.Table, dict[RunKey, int]]:
         found, membership = Contents(), Membership(self.manifest, self.recipe.cases)
-        tables = {name: [schema.empty_table()] for name, schema in records.SCHEMAS.items()}
+        tables = {
+            name: [pa.Table.from_batches([], schema)] for name, schema in records.SCHEMAS.items()
+        }
         wanted = *records.FAILURE_SCHEMA.names, "objective", "evaluations", *(columns or ())
         for name, own in tables.items():
             for path, table in self._files(name):
@@ -174,7 +187,6 @@ class Store:
         runs = pa.concat_tables(tables["runs"], promote_options="permissive")
         rows, unlike = records.each_once(runs)
         found.keys = sorted(filter(membership.planned, rows), key=self._place_of)
-        found.runs = runs.take(pa.array([rows[key] for key in found.keys], pa.int64()))
         found.outside, found.duplicates = rows.keys() - found.keys, len(runs) - len(rows)
         found.unlike = list(filter(membership.planned, unlike))
         errors: dict[RunKey, tuple[str, str]] = {}
@@ -184,7 +196,7 @@ class Store:
                     found.failures.append(row)
                     errors[key] = max(errors.get(key, ("", "")), (row["time"], row["error"]))
         found.failed = {k: errors[k][1] for k in sorted(errors.keys() - rows, key=self._place_of)}
-        return found
+        return found, runs, rows
 
     def _place_of(self, key: RunKey) -> tuple[int, int, int]:
         return self._instance_places[key.instance], self._label_places[key.algorithm], key.run

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from orbitbench.campaign.store.manifest import NO_FINGERPRINT, Manifest
 from orbitbench.campaign.store.records import keys_of
@@ -41,7 +40,8 @@ class Membership:
         names = "fingerprint", "setup", "seed", "evaluations"
         absent = [None] * len(table)
         columns = [table[n].to_pylist() if n in table.column_names else absent for n in names]
-        rows = zip(keys_of(table), *columns, _vector_lengths(table), strict=True)
+        lengths = absent if all(columns[0]) else _vector_lengths(table)  # only a guess needs them
+        rows = zip(keys_of(table), *columns, lengths, strict=True)
         reasons = {k: self._fault(*row) for k, row in enumerate(rows) if self.planned(row[0])}
         return {place: reason for place, reason in reasons.items() if reason}
 
@@ -111,6 +111,8 @@ def _flattened(setup: dict[str, Any]) -> dict[str, Any]:
 
 def _vector_lengths(runs: pa.Table) -> list[int | None]:
     """Of `x`, or of the first vector of the front. None where a run has no vector."""
+    import pyarrow.compute as pc
+
     if "front_x" in runs.column_names and pa.types.is_list(runs["front_x"].type):
         return [len(x[0]) if x.is_valid and len(x) else None for x in runs["front_x"]]
     has_vectors = "x" in runs.column_names

@@ -148,8 +148,14 @@ def keys_of(table: pa.Table) -> list[RunKey]:
     return list(map(RunKey, *(table[name].to_pylist() for name in KEY)))
 
 
+def rows_at(table: pa.Table, rows: Sequence[int]) -> pa.Table:
+    """`pa.array` would import pandas, which takes longer than all the rest of `status`."""
+    places = pa.py_buffer(np.array(rows, np.int64))
+    return table.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, places]))
+
+
 def without(table: pa.Table, rows: Collection[int]) -> pa.Table:
-    return table.filter([row not in rows for row in range(len(table))]) if rows else table
+    return rows_at(table, [row for row in range(len(table)) if row not in rows]) if rows else table
 
 
 def each_once(runs: pa.Table) -> tuple[dict[RunKey, int], list[RunKey]]:

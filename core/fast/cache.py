@@ -3,6 +3,9 @@
 numba's own cache goes stale when a callee in another file changes, needs a writable install, and
 keeps an index that concurrent writers corrupt. Here a kernel is one self-checking file, named by
 all that it depends on and published by rename. A cache that cannot be used only costs a compile.
+
+The file has a part for each kernel that this one calls, and its own part last. A kernel's library
+keeps them as `parts`, so that its callers need not compile it again (`lean.py`).
 """
 
 import functools
@@ -23,6 +26,7 @@ import platformdirs
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from orbitbench.core.fast import sources
 from orbitbench.core.fast.compile_lock import compile_lock
 from orbitbench.core.fast.eviction import evict_beside, note_use
 
@@ -50,10 +54,7 @@ _SETTINGS = (
 def source_digest() -> str:
     """Hash of every source file of the core, and of the tools that compile them."""
     tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    digest = hashlib.sha256(repr(tools).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:20]
+    return hashlib.sha256(repr(tools).encode() + sources.IMPORTED).hexdigest()[:20]
 
 
 @functools.cache
@@ -70,7 +71,6 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
-        # Taken on import, so that it describes the code in memory even if the files change later.
         self._sources = source_digest()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -94,14 +94,21 @@ class KernelCache(caching.NullCache):
             context.refresh()
         rtsys.initialize(context)
         note_use(path.parent)
-        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        parts = pickle.loads(payload)
+        for callee in parts[:-1]:
+            _loaded(callee, context)
+        result = _loaded(parts[-1], context)
+        result.library.parts = parts
+        return result
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:
+        if result.library.has_dynamic_globals or sources.edited():
             return
         path = self._path(signature, result.codegen)
         draft = path.with_name(f".{uuid.uuid4().hex}")
-        payload = serialize.dumps(result._reduce())
+        own = serialize.dumps(result._replace(type_annotation="")._reduce())  # a long listing
+        result.library.parts = (*result.library.callees, own)
+        payload = pickle.dumps(result.library.parts)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
@@ -112,6 +119,11 @@ class KernelCache(caching.NullCache):
         except OSError:
             compile_lock.give_up()
         evict_beside(path.parent)
+
+
+@functools.cache
+def _loaded(part: bytes, context: Any) -> Any:
+    return compiler.CompileResult._rebuild(context, *pickle.loads(part))
 
 
 def _forget_fastmath(context: Any) -> None:

@@ -4,17 +4,23 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import event
+from orbitbench.core.fast.late import with_numba
 
 
-class SearchClock(event.Listener):
+class SearchClock:
     def __init__(self, source: Callable[[], float]) -> None:
-        event.register("numba:compiler_lock", self)
         self._source = source
         self.on_pause: Callable[[bool], None] = lambda paused: None
         self._depth = 0
         self._paused_at = 0.0
         self._lost = 0.0
+        with_numba(self._listen)
+
+    def _listen(self) -> None:
+        from numba.core import event
+
+        hooks = {"on_start": self.on_start, "on_end": self.on_end}
+        event.register("numba:compiler_lock", type("Listener", (event.Listener,), hooks)())
 
     def __call__(self) -> float:
         return self._source() - self._lost

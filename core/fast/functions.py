@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
 
 from orbitbench.core.fast.jit import inline
+from orbitbench.core.fast.late import cgutils, types, with_numba
 
 # Taylor coefficients, highest power first; each series is cut where its terms fall below 1e-16.
 SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
@@ -29,12 +27,6 @@ def fma(a: float, b: float, c: float) -> float:
     return a * b + c
 
 
-@type_callable(fma)
-def _type_fma(context: Any) -> Any:
-    return lambda a, b, c: a if a == b == c else None
-
-
-@lower_builtin(fma, types.Float, types.Float, types.Float)
 def _emit_fma(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = arguments[0].type
     shape = ir.FunctionType(kind, [kind] * 3)
@@ -46,12 +38,6 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients)
 
 
-@type_callable(polynomial)
-def _type_polynomial(context: Any) -> Any:
-    return lambda coefficients, x: coefficients.dtype
-
-
-@lower_builtin(polynomial, types.UniTuple, types.Float)
 def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Straight-line code, since a loop over a tuple compiles to a jump table.
 
@@ -67,6 +53,16 @@ def _emit_polynomial(context: Any, builder: Any, signature: Any, arguments: Any)
     rising, x = cgutils.unpack_tuple(builder, arguments[0])[::-1], arguments[1]
     square = builder.fmul(x, x)
     return horner([horner(rising[0::2], square), horner(rising[1::2], square)], x)
+
+
+@with_numba
+def _register() -> None:
+    from numba.extending import lower_builtin, type_callable
+
+    type_callable(fma)(lambda context: lambda a, b, c: a if a == b == c else None)
+    lower_builtin(fma, types.Float, types.Float, types.Float)(_emit_fma)
+    type_callable(polynomial)(lambda context: lambda coefficients, x: coefficients.dtype)
+    lower_builtin(polynomial, types.UniTuple, types.Float)(_emit_polynomial)
 
 
 @inline

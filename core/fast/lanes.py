@@ -7,10 +7,8 @@ then see that a short loop over lanes is free of aliasing, and turns it into vec
 from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from numba import types
-from numba.extending import intrinsic
-
-from orbitbench.core.fast.jit import widen
+from orbitbench.core.fast.jit import intrinsic, widen
+from orbitbench.core.fast.late import types
 
 LANES = 64
 VECTOR = 8  # lanes in the widest instruction; a scalar remainder is far slower

@@ -3,11 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from orbitbench.core.fast.jit import Array, inline
+from orbitbench.core.fast.jit import Array, inline, intrinsic
+from orbitbench.core.fast.late import cgutils, types
 
 LINE = 8  # numbers in a cache line
 _READ, _TO_SECOND_LEVEL, _DATA = 0, 2, 1

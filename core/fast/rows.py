@@ -6,19 +6,21 @@ The matrices are contiguous, and have `WIDTH` columns.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from orbitbench.core.fast.jit import widen
+from orbitbench.core.fast.jit import intrinsic, widen
+from orbitbench.core.fast.late import cgutils, types
 
 WIDTH = 32
-_ROW, _MATRIX, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), types.float64[:, ::1], ir.IntType(32)
+_ROW, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+
+
+def _matrix() -> Any:
+    return types.float64[:, ::1]
 
 
 def _address(context: Any, builder: Any, matrix: Any, index: Any) -> Any:
     widen(builder)
-    data = context.make_array(_MATRIX)(context, builder, matrix).data
+    data = context.make_array(_matrix())(context, builder, matrix).data
     first = builder.gep(data, [builder.mul(index, index.type(WIDTH))])
     return builder.bitcast(first, _ROW.as_pointer())
 
@@ -39,7 +41,7 @@ def row_dot(typing_context: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
             terms = builder.fadd(*halves)
         return builder.extract_element(terms, _LANE(0))
 
-    return types.float64(_MATRIX, types.intp, _MATRIX, types.intp), emit
+    return types.float64(_matrix(), types.intp, _matrix(), types.intp), emit
 
 
 @intrinsic
@@ -57,4 +59,4 @@ def add_row(typing_context: Any, total: Any, i: Any, factor: Any, source: Any, j
         )
         return context.get_dummy_value()
 
-    return types.none(_MATRIX, types.intp, types.float64, _MATRIX, types.intp), emit
+    return types.none(_matrix(), types.intp, types.float64, _matrix(), types.intp), emit

@@ -17,6 +17,9 @@ from orbitbench.core.model.problem import Budget, Problem
 Row = Mapping[str, Any]
 
 NAME, BEST_KNOWN, REFERENCE = "instance", "best_known", "reference_objective"
+# Derived where a user's family draws from a global generator. In an instance of formats 1 and 2, which
+# has none, it draws from the generators of each run.
+SEED = "random.seed"
 INPUT_PREFIX = "input."
 # An input of such a name is stored behind the prefix. Every later column of ours has a dot in its
 # name, as no parameter has, so this list never grows.

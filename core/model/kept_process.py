@@ -21,8 +21,6 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NamedTuple
 
-from numba import cloudpickle
-
 from orbitbench.core.fast.clock import processor_clock, search_clock
 from orbitbench.core.model.descendants import adopt_orphans, die_with_parent, end_remains, wait_for
 from orbitbench.core.model.errors import InputError, one_line
@@ -194,6 +192,8 @@ def _portable(error: BaseException) -> BaseException:
 
 def _packed(function: Callable[..., Any]) -> bytes | None:
     """With the user's modules as they are in memory. None if it cannot be, which leaves a fork."""
+    from numba import cloudpickle
+
     installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     with contextlib.ExitStack() as stack, contextlib.suppress(Exception):
         known = cloudpickle.list_registry_pickle_by_value()

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import _helperlib
 from numpy.random import bit_generator
 
+from orbitbench.core.fast.late import late_module
 from orbitbench.core.search.packing import pack, unpack
 
 _COMPILED_BYTES = 2516  # of numba's `rnd_state_t`
+_helperlib = late_module("numba._helperlib")
 _entropy = random.Random()
 _numpy = vars(bit_generator)
 

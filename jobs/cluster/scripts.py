@@ -9,7 +9,6 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from orbitbench.jobs.backend import CONNECT_SECONDS, WORKER_FLAGS, WORKER_SETTINGS
 from orbitbench.jobs.child_process import ONE_THREAD
@@ -155,6 +154,8 @@ def step_command(site: Site) -> list[str]:
 
 def worker_script(site: Site, driver_module: str = "") -> str:
     """With a `driver_module`, the job runs that on the campaign's folder when it has no driver."""
+    from unittest import mock
+
     # Importing it sets a handler that makes Ctrl-C exit with 0, and fails off the main thread.
     with mock.patch("signal.signal"):
         from dask_jobqueue.slurm import SLURMJob

@@ -7,9 +7,10 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
-from orbitbench import core
 from orbitbench.jobs.moved import stored_name
 from orbitbench.jobs.own_code import file_of
+
+_LAZY = "orbitbench.core", "orbitbench.core.problems"  # they load a name on its first use
 
 
 def own_root(module: str) -> Path | None:
@@ -53,8 +54,8 @@ def import_path(value: Any, module: Any, name: Any) -> tuple[str, str] | None:
     # A library's shortest path is its public one, which outlasts an upgrade.
     for end in range(1 if library else len(parts), len(parts) + 1):
         place = ".".join(parts[:end])
-        if place == core.__name__ and name in core.__all__:
-            getattr(core, name)  # which loads on first use, and must not depend on who has used it
+        if place in _LAZY:  # the text must not depend on who has used the name before
+            getattr(sys.modules.get(place), name, None)
         found = functools.reduce(
             lambda owner, step: getattr(owner, "__dict__", {}).get(step),
             name.split("."),

@@ -12,11 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from orbitbench.core.fast.jit import widen
+from orbitbench.core.fast.jit import intrinsic, widen
+from orbitbench.core.fast.late import cgutils, types
 from orbitbench.core.fast.taylor.packs import DOUBLE, INDEX, Memory, Pack
 from orbitbench.core.fast.taylor.series import Series
 from orbitbench.core.fast.taylor.symbols import Symbol, parts_of, variables, weighted_gradient

@@ -9,8 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from numba.core import cgutils
-
+from orbitbench.core.fast.late import cgutils
 from orbitbench.core.fast.taylor.packs import DOUBLE, INDEX, Memory, Pack
 from orbitbench.core.fast.taylor.symbols import Symbol, cos, parts_of, sin
 

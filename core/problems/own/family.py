@@ -17,6 +17,7 @@ from orbitbench.core.fast.jit import Array
 from orbitbench.core.model.case import (
     BEST_KNOWN,
     REFERENCE,
+    SEED,
     Row,
     Shape,
     column_of,
@@ -40,9 +41,6 @@ from orbitbench.core.search.noise import estimate
 
 # Version 1 draws whole numbers for a parameter whose default is one, although its hint is `float`.
 DRAWS_VERSION = 2
-# Derived where the function draws from a global generator. In an instance of formats 1 and 2, which
-# has none, it draws from the generators of each run.
-SEED = "random.seed"
 
 
 class FamilyFunction:

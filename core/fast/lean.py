@@ -1,0 +1,120 @@
+"""Spares numba the work that no kernel gains by, while it compiles one of ours.
+
+A kernel is made of tens of helpers: our `inline` functions, and numba's own for `min`, `np.empty`
+and so on. numba optimises each helper and makes machine code of it, then does both again for the
+copy in each caller, though only the last copy ever runs. It also copies a kernel into each kernel
+that calls it. Here all code is optimised and made machine code once, in the kernel that holds it.
+
+Like the cache, this rests on private parts of numba. Users' own functions compile as ever.
+"""
+
+import contextlib
+import ctypes
+import gc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.types.functions import BaseFunction
+from numba.extending import register_jitable
+
+_ENVIRONMENT = "_ZN08NumbaEnv"  # starts the name of a function's pointer to its Python constants
+_SCALARS = types.Number, types.Boolean, types.Omitted  # the last is a constant float
+_environment_pointers: list[ctypes.c_void_p] = []
+
+
+class _Library(JITCodeLibrary):
+    """The code of one function. If Python cannot call it, it is only kept to be linked in."""
+
+    _called_from_python = False
+    callees: tuple[bytes, ...] = ()  # the kernels that must be loaded first, as the cache has them
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        self._called_from_python |= ir_module.name == "wrapper"
+        if ir_module.name != "cfunc_wrapper":  # nothing is called from C
+            super().add_ir_module(ir_module)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """numba would also set up the passes for each function that is only declared."""
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+    def finalize(self) -> None:
+        used = dict.fromkeys(self._linking_libraries)
+        needs = (getattr(library, "parts", getattr(library, "callees", ())) for library in used)
+        self.callees = tuple(dict.fromkeys(part for parts in needs for part in parts))
+        self._linking_libraries = [library for library in used if not hasattr(library, "parts")]
+        if self._called_from_python:
+            super().finalize()
+            return
+        self._place_environments()
+        for library in self._linking_libraries:
+            self._reload_init.update(library._reload_init)
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        self._finalized = True
+
+    def _place_environments(self) -> None:
+        """numba goes on to write to such a pointer, which would have been part of the machine code."""
+        engine = self._codegen._engine
+        for variable in self._final_module.global_variables:
+            name = variable.name
+            if name.startswith(_ENVIRONMENT) and not engine.is_symbol_defined(name):
+                _environment_pointers.append(pointer := ctypes.c_void_p())
+                engine.add_global_mapping(variable, ctypes.addressof(pointer))
+
+
+@register_jitable
+def _refuse_shapes(source: tuple[int, ...], target: tuple[int, ...]) -> None:
+    """numba's message for `a[:] = b` names the shapes, and it takes seconds to compile strings."""
+    raise ValueError("cannot assign slice from input of different size")
+
+
+def _remembering_arithmetic(resolve: Callable[..., Any]) -> Callable[..., Any]:
+    """numba tries some thirty rules on each `a + b`, five times over, before it settles on a type."""
+    known: dict[Any, Any] = {}
+
+    def get_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        operation = function.typing_key
+        if (
+            keywords
+            or getattr(operation, "__module__", None) != "_operator"
+            or not all(isinstance(each, _SCALARS) for each in arguments)
+        ):
+            return resolve(function, context, arguments, keywords)
+        if (key := (function, *arguments)) not in known:
+            known[key] = resolve(function, context, arguments, keywords)
+        return known[key]
+
+    return get_call_type
+
+
+@contextlib.contextmanager
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
+
+
+@contextlib.contextmanager
+def lean_compiler() -> Iterator[None]:
+    """Needs numba's compiler lock, so that no other thread compiles meanwhile."""
+    from numba.np import arrayobj  # late, since loading a stored kernel does without it
+
+    with contextlib.ExitStack() as stack:
+        codegen = cpu_target.target_context.codegen()
+        stack.enter_context(_replaced(codegen, "_library_class", _Library))
+        stack.enter_context(_replaced(arrayobj, "raise_with_shape_context", _refuse_shapes))
+        remembering = _remembering_arithmetic(BaseFunction.get_call_type)
+        stack.enter_context(_replaced(BaseFunction, "get_call_type", remembering))
+        if gc.isenabled():  # it would search the compiler's growing tables again and again
+            gc.disable()
+            stack.callback(gc.enable)
+        yield
