@@ -4,8 +4,7 @@ numba's own cache goes stale when a callee in another file changes, needs a writ
 keeps an index that concurrent writers corrupt. Here a kernel is one self-checking file, named by
 all that it depends on and published by rename. A cache that cannot be used only costs a compile.
 
-The file has a part for each kernel that this one calls, and its own part last. A kernel's library
-keeps them as `parts`, so that its callers need not compile it again (`lean.py`).
+The file also holds the kernels that this one calls, so it needs no other.
 """
 
 import functools
@@ -24,6 +23,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from orbitbench.core.fast import sources
@@ -48,13 +48,14 @@ _SETTINGS = (
     "OPT",
     "SLP_VECTORIZE",
 )
+_kernels: dict[bytes, Any] = {}  # those of this process, by what is stored of them
 
 
 @functools.cache
 def source_digest() -> str:
     """Hash of every source file of the core, and of the tools that compile them."""
     tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    return hashlib.sha256(repr(tools).encode() + sources.IMPORTED).hexdigest()[:20]
+    return hashlib.sha256(repr(tools).encode() + sources.DIGEST).hexdigest()[:20]
 
 
 @functools.cache
@@ -89,26 +90,16 @@ class KernelCache(caching.NullCache):
             if (payload := _read(path)) is None:
                 _forget_fastmath(context)
                 return None
-        # To load all of the compiler would be a third of a worker's start, and few kernels need it.
-        if _LIBRARY_SYMBOLS.search(payload):
-            context.refresh()
-        rtsys.initialize(context)
         note_use(path.parent)
-        parts = pickle.loads(payload)
-        for callee in parts[:-1]:
-            _loaded(callee, context)
-        result = _loaded(parts[-1], context)
-        result.library.parts = parts
-        return result
+        return _loaded(payload)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals or sources.edited():
             return
         path = self._path(signature, result.codegen)
         draft = path.with_name(f".{uuid.uuid4().hex}")
-        own = serialize.dumps(result._replace(type_annotation="")._reduce())  # a long listing
-        result.library.parts = (*result.library.callees, own)
-        payload = pickle.dumps(result.library.parts)
+        payload = serialize.dumps(result._replace(type_annotation="")._reduce())  # a long listing
+        _remember(payload, result)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
@@ -121,9 +112,28 @@ class KernelCache(caching.NullCache):
         evict_beside(path.parent)
 
 
-@functools.cache
-def _loaded(part: bytes, context: Any) -> Any:
-    return compiler.CompileResult._rebuild(context, *pickle.loads(part))
+def is_stored(library: Any) -> bool:
+    """Whether it is a kernel's, which its callers' files can hold as it is."""
+    return hasattr(library, "stored")
+
+
+def _loaded(payload: bytes) -> Any:
+    """A kernel is loaded once, though several files may hold it."""
+    if payload not in _kernels:
+        context = cpu_target.target_context
+        # To load all of the compiler would be a third of a worker's start, and few kernels need it.
+        if _LIBRARY_SYMBOLS.search(payload):
+            context.refresh()
+        rtsys.initialize(context)
+        _remember(payload, compiler.CompileResult._rebuild(context, *pickle.loads(payload)))
+    return _kernels[payload]
+
+
+def _remember(payload: bytes, result: Any) -> None:
+    """numba stores the `_reload_init` of a callee with each caller, and runs it before loading that."""
+    _kernels[payload] = result
+    result.library.stored = True
+    result.library._reload_init = {functools.partial(_loaded, payload)}
 
 
 def _forget_fastmath(context: Any) -> None:

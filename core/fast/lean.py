@@ -5,7 +5,7 @@ and so on. numba optimises each helper and makes machine code of it, then does b
 copy in each caller, though only the last copy ever runs. It also copies a kernel into each kernel
 that calls it. Here all code is optimised and made machine code once, in the kernel that holds it.
 
-Like the cache, this rests on private parts of numba. Users' own functions compile as ever.
+Like the cache, this rests on private parts of numba. They are put back after each kernel.
 """
 
 import contextlib
@@ -20,8 +20,12 @@ from numba.core.registry import cpu_target
 from numba.core.types.functions import BaseFunction
 from numba.extending import register_jitable
 
+from orbitbench.core.fast.cache import is_stored
+
 _ENVIRONMENT = "_ZN08NumbaEnv"  # starts the name of a function's pointer to its Python constants
+_WIDTH = '"prefer-vector-width"'
 _SCALARS = types.Number, types.Boolean, types.Omitted  # the last is a constant float
+_GARBAGE_THRESHOLD = 100_000  # with Python's 700, a tenth of the time goes on looking for garbage
 _environment_pointers: list[ctypes.c_void_p] = []
 
 
@@ -29,32 +33,33 @@ class _Library(JITCodeLibrary):
     """The code of one function. If Python cannot call it, it is only kept to be linked in."""
 
     _called_from_python = False
-    callees: tuple[bytes, ...] = ()  # the kernels that must be loaded first, as the cache has them
+    _widths: frozenset[str] = frozenset()  # what it and its helpers have asked for, with `widen`
 
     def add_ir_module(self, ir_module: Any) -> None:
         self._called_from_python |= ir_module.name == "wrapper"
-        if ir_module.name != "cfunc_wrapper":  # nothing is called from C
-            super().add_ir_module(ir_module)
+        if ir_module.name == "cfunc_wrapper" and not self._called_from_python:
+            return
+        # A helper's loops become vectors in its caller, which must therefore have the same wish.
+        bodies = [function for function in ir_module.functions if not function.is_declaration]
+        own = (word for body in bodies for word in body.attributes if word.startswith(_WIDTH))
+        self._widths = self._widths.union(own, *(getattr(h, "_widths", ()) for h in self._helpers))
+        for body in bodies:
+            set.update(body.attributes, self._widths)
+        super().add_ir_module(ir_module)
 
-    def _optimize_functions(self, ll_module: Any) -> None:
-        """numba would also set up the passes for each function that is only declared."""
-        ll_module.data_layout = self._codegen._data_layout
-        for function in ll_module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+    @property
+    def _helpers(self) -> list[Any]:
+        return [each for each in dict.fromkeys(self._linking_libraries) if not is_stored(each)]
 
     def finalize(self) -> None:
-        used = dict.fromkeys(self._linking_libraries)
-        needs = (getattr(library, "parts", getattr(library, "callees", ())) for library in used)
-        self.callees = tuple(dict.fromkeys(part for parts in needs for part in parts))
-        self._linking_libraries = [library for library in used if not hasattr(library, "parts")]
+        for library in self._linking_libraries:  # how to load a kernel that is called, not copied
+            self._reload_init.update(library._reload_init)
+        self._linking_libraries = self._helpers
         if self._called_from_python:
             super().finalize()
             return
         self._place_environments()
         for library in self._linking_libraries:
-            self._reload_init.update(library._reload_init)
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
         self._finalized = True
 
@@ -114,7 +119,6 @@ def lean_compiler() -> Iterator[None]:
         stack.enter_context(_replaced(arrayobj, "raise_with_shape_context", _refuse_shapes))
         remembering = _remembering_arithmetic(BaseFunction.get_call_type)
         stack.enter_context(_replaced(BaseFunction, "get_call_type", remembering))
-        if gc.isenabled():  # it would search the compiler's growing tables again and again
-            gc.disable()
-            stack.callback(gc.enable)
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_GARBAGE_THRESHOLD)
         yield
