@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from numba.core.registry import cpu_target
 
+from orbitbench.core.fast import sources
 from orbitbench.core.fast.cache import KernelCache
 from orbitbench.core.fast.eviction import evict_beside, note_use
 from orbitbench.core.fast.jit import kernel, use_wide_vectors
@@ -88,6 +89,13 @@ def test_a_kernel_is_compiled_where_numba_is_told_not_to(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     assert kernel(total)(np.ones(3)) == 3.0
     assert numba.njit(total) is total
+
+
+def test_nothing_is_stored_once_a_file_has_changed_under_the_process(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORBITBENCH_CACHE", str(tmp_path))
+    monkeypatch.setattr(sources, "_STAMPS", [0, *sources._STAMPS[1:]])
+    assert kernel(lambda: 1)() == 1
+    assert not list(tmp_path.glob("*/[!.]*"))
 
 
 def test_only_our_own_folders_that_have_long_been_unused_are_evicted(tmp_path):
