@@ -122,7 +122,7 @@ def _set_time(block: Array, width: int, craft: Craft, skies: Skies, done: float)
         put(block, _MOMENT, lane, Moment(sky, sincos(first + (last - first) * done), over_mass))
 
 
-@kernel
+@inline
 def _accelerate(block: Array, width: int, craft: Craft) -> None:
     for lane in range(width):
         r, v = get(block, _PROBE, lane)
