@@ -3,7 +3,8 @@ CAMPAIGN ?= quick
 LONG ?= long or slurm
 BIN := .venv/bin
 # Most of the libraries' modules are never imported, so each is compiled on its first import.
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+QUICKLY := install --quiet --disable-pip-version-check --no-compile
+INSTALL := $(BIN)/python -m pip $(QUICKLY)
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-long lint docs clean
@@ -37,8 +38,11 @@ docs: .venv/.has-docs
 clean:
 	rm -rf .venv build *.egg-info
 
+# venv would compile all of an old pip, and that one is slow to read the index. It is the fallback.
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
+	$(PYTHON) -m pip --python $@ $(QUICKLY) pip 2>/dev/null || $(PYTHON) -m venv .venv \
+		|| { rm -rf .venv; false; }
 
 .venv/.has-package: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable .
