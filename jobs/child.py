@@ -14,7 +14,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-import orbitbench.core.algorithms.peers  # noqa: F401 - now, or it would count towards a run's time
+# Now, or their import would count towards a run's time, or happen among a user's modules.
+import orbitbench.core.algorithms.peers
+import orbitbench.core.fast.lean  # noqa: F401
 from orbitbench.core.fast.clock import search_clock
 from orbitbench.core.model.descendants import descendants
 from orbitbench.core.model.errors import one_line
