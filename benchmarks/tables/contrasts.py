@@ -36,13 +36,13 @@ def across(*chosen: str) -> Rows:
     for pair in chosen:
         campaign, first, second = pair.replace(":", "/").split("/")
         own = _costs(campaign)
-        *counts, gains, p = _duel(own[first], (study if second in study else own)[second])
+        *counts, gains, p = duel(own[first], (study if second in study else own)[second])
         rows.append((f"`{first}`", f"`{second}`", *counts, two_digits(np.median(gains)), p))
     yield "", "against", "instances won", "lost", "median gain in J", "p"
     yield from _with_chances(rows)
 
 
-def _duel(first: pd.Series, second: pd.Series) -> tuple[int, int, list[float], float]:
+def duel(first: pd.Series, second: pd.Series) -> tuple[int, int, list[float], float]:
     """The instances that the first wins and loses, its gains in mean J, and the p of the score tables."""
     both, pools = pd.concat([first, second], axis=1).dropna().to_numpy(), []
     for a, b in both:
@@ -69,7 +69,7 @@ def improvements(campaign: str, *labels: str) -> Rows:
     """Against `burst`."""
     costs, rows = _costs(campaign), []
     for label in labels:
-        wins, _, gains, p = _duel(costs[label], costs["burst"])
+        wins, _, gains, p = duel(costs[label], costs["burst"])
         rows.append((f"`{label}`", wins, max(gains), p))
     yield "", "instances on which it beats `burst`", "largest gain in J", "p"
     yield from _with_chances(rows)
