@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from orbitbench.campaign.reporting.glossary import KEYS, describe_column, describe_table
-from orbitbench.core.model.goal import Goal
 
 DIGITS = 4
+# Columns of a known range, whose decimal points line up.
+_DECIMALS = {"mean_rank": 2, "win_probability": 3, "mean_anytime": 3}
+_DECIMALS |= {"success_rate": 3, "beats_split": 3}
 
 
 class Cell(NamedTuple):
@@ -54,21 +56,14 @@ def number(value: float, digits: int = DIGITS, zeros: bool = False) -> str:
     return f"−{text[1:]}" if text.startswith("-") else text
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any, decimals: int | None) -> Cell:
     if pd.isna(value):
         return Cell("–")
+    if decimals is not None:
+        return Cell(f"{value:.{decimals}f}")
     if isinstance(value, bool):
         return Cell("yes" if value else "no")
     return Cell(number(value) if isinstance(value, float) else str(value))
-
-
-def printed_summary(table: pd.DataFrame, goal: Goal, one_cpu: bool) -> Printed:
-    """The columns that a paper reports. The gap is the median, which no single bad run spoils."""
-    wanted = ["algorithm", "instances", "runs", "failures", "mean_rank", f"mean_{goal.measure}"]
-    wanted += ["win_probability", "median_gap", "success_rate", "beats_split", "mean_evaluations"]
-    table = table.filter([*wanted, "mean_seconds"] if one_cpu else wanted)
-    table = table if table["failures"].any() else table.drop(columns="failures")
-    return printed_table("summary", table.dropna(axis="columns", how="all"))
 
 
 def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Printed:
@@ -90,7 +85,7 @@ def printed_table(name: str, table: pd.DataFrame, one_cpu: bool = True) -> Print
     values: list[Column] = []
     for heading, series in table.items():
         words, terms = describe_column(name, heading)
-        cells = list(map(_cell, series.tolist()))
+        cells = [_cell(value, _DECIMALS.get(heading)) for value in series.tolist()]
         if heading == "criterion":  # its cells are the names of columns
             named = [describe_column(name, cell.text) for cell in cells]
             cells = [Cell(text) for text, _ in named]
