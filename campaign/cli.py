@@ -313,7 +313,9 @@ def verify(folder: Folder) -> None:
         "all verified" if result.passed else f"FAILED, with {counted(len(result.faults), 'fault')}"
     )
     if result.runs or result.faults or not result.unflown:
-        print(f"{counted(result.solutions, 'solution')} of {counted(result.runs, 'run')}: {verdict}")
+        print(
+            f"{counted(result.solutions, 'solution')} of {counted(result.runs, 'run')}: {verdict}"
+        )
     if result.unflown:
         _print(f"{result.unflown} published runs have no vectors and cannot be flown: not checked.")
     if not result.independent:

@@ -105,6 +105,11 @@ def ablation(printed):
 
 
 @promise
+def archive(printed):
+    assert "4 runs have the same bits, 0 differ" in output(printed, "same_bits")
+
+
+@promise
 def resume(printed):
     assert "2 of 2 runs done" in output(printed, "status")
     assert_each_run_once(Path("study"), 6)

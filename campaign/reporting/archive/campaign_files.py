@@ -1,6 +1,6 @@
 """From a stored campaign back to a campaign file, with every default written out.
 
-A merged campaign may need several, since one file gives all algorithms the same runs and instances.
+A merged campaign may need several, since a file gives all algorithms the same runs and instances.
 """
 
 import csv
@@ -11,9 +11,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import tomli_w
+
+from orbitbench.campaign.analysis.results import CUT_AT
 from orbitbench.campaign.inputs.boxes import CORNERS
 from orbitbench.campaign.inputs.families import SETTING
 from orbitbench.campaign.inputs.files import plain_name
+from orbitbench.campaign.inputs.parts import PartTable
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.core.model.case import BEST_KNOWN, INPUT_PREFIX, Case
@@ -30,12 +34,12 @@ _RESOLVED = {"algorithms", "problem", "instances"}  # a stored campaign has thes
 class CampaignFile(NamedTuple):
     name: str
     keys: dict[str, Any]
-    sheets: dict[str, bytes]  # its instance file, if it has one
+    sheets: dict[str, bytes]  # its instance files
+    part: str = ""  # that it runs alone
+    number: int = 0  # from 1, if that takes several files
 
     @property
     def texts(self) -> dict[str, bytes]:
-        import tomli_w  # late, since only an archive needs it
-
         return {self.name: tomli_w.dumps(self.keys).encode()} | self.sheets
 
 
@@ -47,28 +51,59 @@ class _Block(NamedTuple):
     runs: int
 
 
-def campaign_files(store: Store, contents: Contents, part: str) -> list[CampaignFile]:
-    """Those that do the campaign's runs again, but for the published ones."""
-    family = family_of(store.campaign.problem)
-    blocks = [each for block in _blocks(store, contents) for each in _split(store, family, block)]
-    stem = "campaign" + f"-{plain_name(part)}" * bool(part)
-    endings = [f"-{k + 1}" * (len(blocks) > 1) for k in range(len(blocks))]
-    return [_file(store, family, b, stem + end) for b, end in zip(blocks, endings, strict=True)]
+def campaign_files(
+    name: str, stores: Mapping[str, Store], read: Mapping[str, Contents]
+) -> list[CampaignFile]:
+    """Those that do the runs of these parts again, but for the `unrepeatable` ones."""
+    files, plain = dict[str, list[CampaignFile]](), list(map(plain_name, stores))
+    for place, (part, store) in enumerate(stores.items()):
+        word = plain[place] if len(set(plain)) == len(plain) else str(place + 1)
+        stem, family = "campaign" + f"-{word}" * bool(part), family_of(store.campaign.problem)
+        blocks = [b for whole in _blocks(store, read[part]) for b in _split(store, family, whole)]
+        files[part] = [
+            _file(store, family, block, stem + f".{k}" * bool(k))._replace(part=part, number=k)
+            for k, block in enumerate(blocks, 1 if len(blocks) > 1 else 0)
+        ]
+    each = [file for own in files.values() for file in own]
+    if "" in stores or any(len(own) != 1 for own in files.values()):
+        return each
+    return _joined(name, dict(zip(stores, each, strict=True))) or each
 
 
-def published_keys(contents: Contents) -> dict[RunKey, str]:
-    """With the campaign that each of these runs was published in."""
-    if PUBLISHED not in contents.runs.column_names:
+def _joined(name: str, files: Mapping[str, CampaignFile]) -> list[CampaignFile]:
+    """One file of `[[parts]]`, unless they differ in a key that no part can have for itself."""
+    first, *rest = (file.keys for file in files.values())
+    alike = {key for key in first if all(repr(other[key]) == repr(first[key]) for other in rest)}
+    shared = {key: first[key] for key in first if key in alike - {"name", "problem", "instances"}}
+    parts = [
+        {key: value for key, value in file.keys.items() if key not in shared} | {"name": part}
+        for part, file in files.items()
+    ]
+    if parts[0].keys() - PartTable.model_fields.keys():
+        return []
+    sheets = {path: data for file in files.values() for path, data in file.sheets.items()}
+    return [CampaignFile("campaign.toml", {"name": name, **shared, "parts": parts}, sheets)]
+
+
+def marked(contents: Contents, column: str) -> dict[RunKey, Any]:
+    """The runs that have a value in that column."""
+    if column not in contents.runs.column_names:
         return {}
-    marks = zip(contents.keys, contents.runs[PUBLISHED].to_pylist(), strict=True)
+    marks = zip(contents.keys, contents.runs[column].to_pylist(), strict=True)
     return {key: mark for key, mark in marks if mark is not None}
+
+
+def unrepeatable(contents: Contents) -> set[RunKey]:
+    """Published runs, and those that were cut: the budget that they ran under is not kept."""
+    cut = marked(contents, CUT_AT)
+    return {*marked(contents, PUBLISHED), *cut, *(contents.failed if cut else ())}
 
 
 def _blocks(store: Store, contents: Contents) -> list[_Block]:
     if not store.manifest.merged_from:
         return [_Block(store.labels, list(store.cases), store.campaign.runs)]
     counts = dict[tuple[str, str], int]()
-    for key in sorted({*contents.keys, *contents.failed} - published_keys(contents).keys()):
+    for key in sorted({*contents.keys, *contents.failed} - unrepeatable(contents)):
         counts[key.algorithm, key.instance] = key.run + 1
     labels = dict[tuple[tuple[str, ...], int], list[str]]()
     for label in store.labels:
@@ -162,7 +197,7 @@ def _table(entry: Entry, label: str, swept: Mapping[str, list[Any]]) -> dict[str
 
 
 def _values(entry: Entry) -> dict[str, Any]:
-    return {"population": entry.population} | entry.parameters
+    return {"population": entry.population, "seed_label": entry.seed_label} | entry.parameters
 
 
 def _sweep(entries: Sequence[Entry]) -> dict[str, list[Any]]:

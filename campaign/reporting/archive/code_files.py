@@ -45,7 +45,7 @@ class CodeFiles:
         for folder in itertools.chain([""], (f"code-{k}/" for k in itertools.count(2))):
             sources = {m: Source(folder + _file(m, s), s.text) for m, s in code.sources.items()}
             files = {source.path: _encoded(source.text) for source in sources.values()}
-            if not self._taken & files.keys() and all(
+            if not self._taken & {name.partition("/")[0] for name in files} and all(
                 self.files.get(name, data) == data for name, data in files.items()
             ):
                 break

@@ -2,15 +2,18 @@
 
 import ast
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orbitbench.campaign.inputs.campaign_file import LoadedCampaign, load
+from orbitbench.campaign.analysis.results import CUT_AT
+from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import case_of, inputs_of, prepare
-from orbitbench.campaign.reporting.archive.campaign_files import published_keys
+from orbitbench.campaign.inputs.parts import load_parts
+from orbitbench.campaign.reporting.archive.campaign_files import CampaignFile, marked, unrepeatable
 from orbitbench.campaign.store.differences import Recipe, differences
 from orbitbench.campaign.store.folder import Contents, Store
+from orbitbench.campaign.store.records import PUBLISHED
 from orbitbench.core.model.entries import Code
 from orbitbench.core.model.errors import InputError, listed
 from orbitbench.core.problems.own.family import DRAWS_VERSION, SEED
@@ -31,30 +34,37 @@ def codes_of(stores: Iterable[Store]) -> list[Code]:
 
 
 @restoring_imports()
-def of_file(store: Store, file: Path) -> list[str]:
+def of_file(stores: Mapping[str, Store], root: Path, file: CampaignFile) -> list[str]:
     """It is read as `run` would read it, and compared with the stored campaign."""
     try:
-        loaded = load(file)
-        loaded = loaded.with_problem(
-            replace(loaded.campaign.problem, meter=store.campaign.problem.meter)
-        )
-        campaign, cases = loaded.campaign, {}
-        for name in loaded.inputs.keys() & store.cases.keys():
-            case = case_of(campaign, loaded.family, store.cases[name].row)
-            cases[name] = replace(case, inputs=inputs_of(loaded, name).plain())
-        entries = {entry.label: entry for entry in campaign.algorithms}
-        found = list(differences(store.recipe, Recipe(campaign, cases, entries, loaded.drawn)))
-        shared = _shares_generators(store, loaded)
+        parts = load_parts(root / file.name).parts
+        return [
+            fault
+            for part, loaded in parts.items()
+            for fault in _of_part(stores[part or file.part], loaded, file.name)
+        ]
     except InputError as error:
         return [f"{file.name} could not be checked, and may not run as it is: {error}"]
+
+
+def _of_part(store: Store, loaded: LoadedCampaign, name: str) -> list[str]:
+    meter = store.campaign.problem.meter
+    loaded = loaded.with_problem(replace(loaded.campaign.problem, meter=meter))
+    campaign, cases = loaded.campaign, {}
+    for instance in loaded.inputs.keys() & store.cases.keys():
+        case = case_of(campaign, loaded.family, store.cases[instance].row)
+        cases[instance] = replace(case, inputs=inputs_of(loaded, instance).plain())
+    entries = {entry.label: entry for entry in campaign.algorithms}
+    found = differences(store.recipe, Recipe(campaign, cases, entries, loaded.drawn))
     # To a library's own options, a switch of ours that is absent is off.
     changes = [change for change in found if (change.old, change.new) != (None, False)]
     named = [
         f"{key} differs" if isinstance(new, Code) else f"{key} was {old!r}, and would be {new!r}"
         for key, old, new, _ in changes
     ]
-    fault = f"{file.name} cannot state all that the runs had: {listed(named, 5, '; ')}. {_BY_DEBUG}"
-    return [fault] * bool(changes) + [_SHARED_GENERATORS] * shared
+    named += [f"it gives the label {label}" for label in entries if label not in store.labels]
+    fault = f"{name} cannot state all that the runs had: {listed(named, 5, '; ')}. {_BY_DEBUG}"
+    return [fault] * bool(named) + [_SHARED_GENERATORS] * _shares_generators(store, loaded)
 
 
 def _shares_generators(store: Store, loaded: LoadedCampaign) -> bool:
@@ -66,14 +76,18 @@ def _shares_generators(store: Store, loaded: LoadedCampaign) -> bool:
 
 
 def of_runs(store: Store, contents: Contents) -> Iterator[str]:
-    campaign, published = store.campaign, published_keys(contents)
+    campaign, others = store.campaign, unrepeatable(contents)
+    if cut := marked(contents, CUT_AT).keys() - marked(contents, PUBLISHED).keys():
+        yield (
+            f"The runs of {listed(sorted({key.algorithm for key in cut}), 5)} were cut to an earlier "
+            "budget by `merge`, and cannot be run again from this archive. That takes an archive of "
+            "the folder that they were run in."
+        )
     marks = zip(contents.keys, contents.runs["fingerprint"].to_pylist(), strict=True)
-    own = {
-        key: mark and Fingerprint(*mark.split("-")) for key, mark in marks if key not in published
-    }
-    if campaign.budget.seconds is not None:
+    own = {key: mark and Fingerprint(*mark.split("-")) for key, mark in marks if key not in others}
+    if own and campaign.budget.seconds is not None:
         yield f"The budget is in seconds, so a new run ends elsewhere than the stored one. {_BY_DEBUG}"
-    if campaign.problem.code and campaign.problem.meter < METER_VERSION:
+    if own and campaign.problem.code and campaign.problem.meter < METER_VERSION:
         yield (
             "The campaign began under an earlier release, in which a run's result was its lowest "
             "objective, feasible or not, and algorithms saw NaN as it is. A new campaign has today's "

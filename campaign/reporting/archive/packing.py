@@ -8,16 +8,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orbitbench.campaign.analysis.scoring import write_scores
+from orbitbench.campaign.analysis.overall import score_folder
 from orbitbench.campaign.messages import say
 from orbitbench.campaign.reporting.archive import limits, software
 from orbitbench.campaign.reporting.archive.anonymity import Names
 from orbitbench.campaign.reporting.archive.campaign_files import campaign_files
 from orbitbench.campaign.reporting.archive.code_files import CodeFiles
-from orbitbench.campaign.reporting.archive.readme import STORED, Entry, readme
+from orbitbench.campaign.reporting.archive.readme import AGAIN, STORED, readme
 from orbitbench.campaign.store.folder import PRIVATE, Contents, Store
+from orbitbench.campaign.store.layout import Layout, folder_of, write_layout
 from orbitbench.campaign.store.manifest import Manifest
 from orbitbench.campaign.store.merging import Gathered, write_records
+from orbitbench.campaign.store.parts import name_of, parts_of
 from orbitbench.campaign.store.writing import require_replaceable, write_atomically
 from orbitbench.core.model.errors import InputError
 
@@ -36,31 +38,36 @@ def write_archive(folder: Path, out: Path) -> Path:
         out: The zip file. An earlier archive is replaced unless it was edited, and any other file
             in the way is an `InputError`.
     """
-    stores = {"": Store(folder)}
-    _require_place(Path(folder), out := Path(out))
+    if out.is_dir():
+        raise InputError(f"{out} is a folder, and an archive is one file: try {out / 'study.zip'}")
+    require_replaceable(out, _is_ours)
+    stores, name = parts_of(folder), name_of(folder)
     read = {part: _contents(store) for part, store in stores.items()}
-    names, code = Names(read.values()), CodeFiles(taken=[_CHECKER.name])
+    if not any(contents.keys or contents.failed for contents in read.values()):
+        raise InputError(f"{folder} has no runs to archive yet")
+    names, code = Names(read.values()), CodeFiles([_CHECKER.name, STORED, AGAIN, software.FOLDER])
+    manifests = {part: code.placed(store.manifest) for part, store in stores.items()}
     with tempfile.TemporaryDirectory() as scratch:
-        root, entries, warnings = Path(scratch).resolve(), [], []
-        manifests = {part: code.placed(store.manifest) for part, store in stores.items()}
+        root, copies = Path(scratch).resolve(), {}
         _write(root, code.files)
         for part, store in stores.items():
-            copy = _copy(store, manifests[part], names.removed_from(read[part]), root / STORED)
-            files = campaign_files(copy, read[part], part)
-            for file in files:
-                _write(root, file.texts)
-            faults = [fault for file in files for fault in limits.of_file(copy, root / file.name)]
-            warnings += [*limits.of_runs(store, read[part]), *faults]
-            entries.append(Entry(part, copy, read[part], files))
-        write_scores(copy)
-        own = {path.relative_to(root).as_posix(): path for path in root.rglob("*")}
-        members = {n: p.read_bytes() for n, p in own.items() if p.is_file() and _is_public(n)}
-        pins, unmet = software.requirements(list(stores.values()))
-        warnings = list(dict.fromkeys([*warnings, *limits.of_code(stores.values()), *unmet]))
-        warnings = [names.scrubbed(line.replace(f"{root}/", "")) for line in warnings]
-        text = readme(entries, warnings)
+            contents = names.removed_from(read[part])
+            copies[part] = _copy(store, manifests[part], contents, folder_of(root / STORED, part))
+        if "" not in stores:
+            write_layout(root / STORED, Layout(name, list(stores)))
+        score_folder(root / STORED)
+        files = campaign_files(name, copies, read)
+        members = {path: data for file in files for path, data in file.texts.items()}
+        _write(root, members)
+        members |= code.files | _stored(root)
+        warnings = [line for file in files for line in limits.of_file(copies, root, file)]
+    pins, unmet = software.requirements(list(stores.values()))
+    warnings += [line for part in stores for line in limits.of_runs(stores[part], read[part])]
+    warnings += [*limits.of_code(stores.values()), *unmet]
+    warnings = [line.replace(f"{root}/", "") for line in dict.fromkeys(warnings)]
     for line in (*warnings, *names.left_in(members)):
         say(f"Warning: {line}")
+    text = readme(name, stores, read, files, list(map(names.scrubbed, warnings)))
     members |= {"README.md": text.encode(), "requirements.txt": pins.encode()}
     members |= {_CHECKER.name: _CHECKER.read_bytes()} | software.source_tree()
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -68,23 +75,9 @@ def write_archive(folder: Path, out: Path) -> Path:
     return out
 
 
-def _require_place(folder: Path, out: Path) -> None:
-    if out.is_dir():
-        raise InputError(
-            f"{out} is a folder, and an archive is one file: try --out {out}/study.zip"
-        )
-    if out.resolve().is_relative_to(folder.resolve()) and {"runs", "failures"} & {
-        *out.resolve().relative_to(folder.resolve()).parts
-    }:
-        raise InputError(f"{out} is inside the stored runs: choose another --out")
-    require_replaceable(out, _is_ours)
-
-
 def _contents(store: Store) -> Contents:
     store.require_runs()
     contents = store.read()
-    if not (contents.keys or contents.failed):
-        raise InputError(f"{store.folder} has no runs to archive yet")
     for line in (
         *(f"{p} is damaged, and is left out." for p in contents.damaged),
         *contents.warnings,
@@ -112,8 +105,9 @@ def _write(root: Path, files: Mapping[str, bytes]) -> None:
         (root / name).write_bytes(data)
 
 
-def _is_public(name: str) -> bool:
-    return not {PRIVATE, "__pycache__"} & {*name.split("/")}
+def _stored(root: Path) -> dict[str, bytes]:
+    paths = (path.relative_to(root) for path in (root / STORED).rglob("*") if path.is_file())
+    return {p.as_posix(): (root / p).read_bytes() for p in paths if PRIVATE not in p.parts}
 
 
 def _zipped(members: Mapping[str, bytes]) -> bytes:

@@ -2,14 +2,16 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from orbitbench.campaign.messages import duration
-from orbitbench.campaign.reporting.archive.campaign_files import CampaignFile, published_keys
+from orbitbench.campaign.reporting.archive.campaign_files import CampaignFile, marked, unrepeatable
 from orbitbench.campaign.store.folder import Contents, Store
+from orbitbench.campaign.store.layout import folder_of
+from orbitbench.campaign.store.records import PUBLISHED
 
-STORED, _AGAIN = "stored", "again"
+STORED, AGAIN = "stored", "again"
 
 _TEXT = """\
 # {name}
@@ -17,8 +19,8 @@ _TEXT = """\
 A benchmark campaign of orbitbench, with {count}.
 
 - `stored/` is the campaign as it was run. Its runs and scores are Parquet tables.
-- `campaign*.toml` is the campaign file, with its defaults written out. The authors' code and instance
-  files, if any, lie beside it.
+- `campaign*.toml` states the runs that can be done again, with every default written out. The authors'
+  code and instance files, if any, lie beside it.
 - `requirements.txt` has the versions of the libraries, and `software/` the source of orbitbench.
 
 Hosts are numbered in place of their names, and error messages have lost their paths.
@@ -61,54 +63,49 @@ The last command compares every new run with the stored one, in all but its time
 It also works on the runs so far, after Ctrl-C."""
 
 
-class Entry(NamedTuple):
-    """A campaign in the archive, or one of its parts."""
-
-    part: str
-    store: Store
-    contents: Contents
-    files: list[CampaignFile]
-
-
-def readme(entries: Sequence[Entry], warnings: Sequence[str]) -> str:
-    done, failed = (sum(len(getattr(e.contents, n)) for e in entries) for n in ("keys", "failed"))
+def readme(
+    name: str,
+    stores: Mapping[str, Store],
+    read: Mapping[str, Contents],
+    files: Sequence[CampaignFile],
+    warnings: Sequence[str],
+) -> str:
+    done, failed = (sum(len(getattr(c, n)) for c in read.values()) for n in ("keys", "failed"))
     count = f"{done} finished runs" + f" and {failed} failed ones" * bool(failed)
-    planned = sum(entry.store.total for entry in entries)
-    if done + failed < planned and not any(e.store.manifest.merged_from for e in entries):
+    planned = sum(store.total for store in stores.values())
+    if done + failed < planned and not any(s.manifest.merged_from for s in stores.values()):
         count += f", of {planned} that were planned"
-    first = entries[0].store
-    paragraphs = [_run_again(entries), _published(entries)]
+    paragraphs = [_run_again(read.values(), files), _published(read.values())]
     if warnings:
         paragraphs += ["## Limits", "\n".join(f"- {' '.join(line.split())}" for line in warnings)]
     return _TEXT.format(
-        name=first.campaign.name,
+        name=name,
         count=count,
-        python=first.manifest.versions.get("python", "3"),
+        python=next(iter(stores.values())).manifest.versions.get("python", "3"),
         again="\n\n".join(filter(None, paragraphs)),
     )
 
 
-def _run_again(entries: Sequence[Entry]) -> str:
+def _run_again(read: Iterable[Contents], files: Sequence[CampaignFile]) -> str:
+    if not files:
+        return "None of these runs can be done again from this archive."
     commands, seconds, cpus = [], 0.0, set[str]()
-    for entry in entries:
-        out = _AGAIN + f"/parts/{entry.part}" * bool(entry.part)
-        for k, file in enumerate(entry.files, 1):
-            own = out + f"/{k}" * (len(entry.files) > 1)
-            commands.append(shlex.join(["orbitbench", "run", file.name, "--out", own]))
-        published = published_keys(entry.contents)
-        rows = entry.contents.runs.select(["cpu_seconds", "cpu"]).to_pylist()
-        for key, row in zip(entry.contents.keys, rows, strict=True):
-            if key not in published:
+    for file in files:
+        out = folder_of(Path(AGAIN), file.part) / str(file.number or "")
+        commands.append(shlex.join(["orbitbench", "run", file.name, "--out", out.as_posix()]))
+    for contents in read:
+        others = unrepeatable(contents)
+        rows = contents.runs.select(["cpu_seconds", "cpu"]).to_pylist()
+        for key, row in zip(contents.keys, rows, strict=True):
+            if key not in others:
                 seconds += row["cpu_seconds"] or 0.0
                 cpus.add(row["cpu"])
-    if not commands:
-        return ""
     where = "; ".join(sorted(filter(None, cpus))) or "an unknown CPU"
     return _RUN_AGAIN.format(time=duration(seconds), cpus=where, commands="\n".join(commands))
 
 
-def _published(entries: Sequence[Entry]) -> str:
-    marks = [(n, key.algorithm) for e in entries for key, n in published_keys(e.contents).items()]
+def _published(read: Iterable[Contents]) -> str:
+    marks = [(name, key.algorithm) for c in read for key, name in marked(c, PUBLISHED).items()]
     if not marks:
         return ""
     lines = [

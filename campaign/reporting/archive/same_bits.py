@@ -16,12 +16,14 @@ NO_RESULTS = "host", "cpu", "version", "setup", "fingerprint"  # nor are the tim
 
 
 def runs_in(folder: Path) -> Runs:
-    """A digest of each value, by the run's part and key. Published runs are left out."""
+    """A digest of each value, by the run's part and key. Published and cut runs are left out."""
     runs: Runs = {}
     for path in sorted(folder.glob("**/runs/[!._]*.parquet")):
         way = path.relative_to(folder).parts
         for batch in pq.ParquetFile(path).iter_batches(100):
-            for row in (row for row in batch.to_pylist() if row.get("published") is None):
+            for row in batch.to_pylist():
+                if row.get("published") is not None or row.get("cut_at") is not None:
+                    continue
                 runs[*way[1:2] * (way[0] == "parts"), *(str(row[name]) for name in KEY)] = {
                     name: hashlib.sha256(repr(value).encode()).digest()
                     for name, value in row.items()

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from importlib import metadata
 
+import tomli_w
 from packaging.requirements import Requirement
 
 from orbitbench.campaign.inputs.files import published_folder
@@ -14,16 +15,16 @@ from orbitbench.jobs.own_code import imports_of
 from orbitbench.jobs.registry import known_algorithm
 
 FOLDER, _NAME = "software", "orbitbench"
-_PACKAGES = "campaign", "configs", "core", "jobs", "slurm"
+_PACKAGES = "campaign", "core", "jobs"
+_EMPTIED = "configs", "slurm"  # in a clone, a user's own files may lie beside ours
 _SUFFIXES = ".py", ".toml", ".html", ".json", ".typed"
 
 
 def source_tree() -> dict[str, bytes]:
-    """A project that pip can install. It has the records, and none of the published campaigns."""
-    import tomli_w  # late, since only an archive needs it
-
+    """A project that pip can install. It has the records, and no presets or published campaigns."""
     root, about = published_folder().parents[1], metadata.distribution(_NAME)
     paths = [p for name in _PACKAGES for p in (root / name).rglob("*") if p.suffix in _SUFFIXES]
+    paths += [root / name / "__init__.py" for name in _EMPTIED]
     paths += published_folder().glob("*.parquet")
     files = {f"{_NAME}/{path.relative_to(root).as_posix()}": path.read_bytes() for path in paths}
     project = {
@@ -54,8 +55,8 @@ def requirements(stores: Sequence[Store]) -> tuple[str, list[str]]:
     known = (known_algorithm(entry) for store in stores for entry in store.campaign.algorithms)
     imported, unknown = _imported(stores)
     used = {algorithm.library for algorithm in known if algorithm and algorithm.library} | imported
-    unused = {peer.library for peer in PEERS.values()} - used
     ours = {each.name: each.specifier for each in _dependencies()}
+    unused = {peer.library for peer in PEERS.values()} - used - ours.keys()
     warnings = [
         f"The code imports {n}, which is not installed here, so is not listed." for n in unknown
     ]
