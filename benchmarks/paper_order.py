@@ -44,6 +44,11 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "pso-prompt-leader": {"groups": 4},
     "pso-unseeded": {"start": "uniform"},
 }
+BOTH_VARIED = [
+    ("ga-one-elite", "pso-limit"),
+    ("ga-no-elite", "pso-limit"),
+    ("ga-unseeded", "pso-unseeded"),
+]
 
 
 class Stage(NamedTuple):
@@ -52,14 +57,14 @@ class Stage(NamedTuple):
     labels: list[str]
 
 
-SURVIVAL = ["ga-one-elite", "ga-no-elite"]
+CHOSEN = ["ga-one-elite", "ga-no-elite", "pso-limit"]
 CONTROLS = ["ga-ours", "pso-ours", "ga-unseeded", "pso-unseeded"]
 MIDDLE = {43: 4, 51: 4, 59: 3, 67: 3, 75: 2, 83: 2, 91: 1}
 STAGES = {
     "screen": Stage({19: slice(2), 27: slice(5), 35: slice(3)}, 2, list(VARIANTS)),
-    "small": Stage({19: slice(2, 9), 27: slice(5, 15), 35: slice(3, 11)}, 2, SURVIVAL + CONTROLS),
-    "middle": Stage({n: slice(count) for n, count in MIDDLE.items()}, 1, SURVIVAL),
-    "large": Stage({99: slice(2), 107: slice(1), 115: slice(1)}, 1, SURVIVAL),
+    "small": Stage({19: slice(2, 9), 27: slice(5, 15), 35: slice(3, 11)}, 2, CHOSEN + CONTROLS),
+    "middle": Stage({n: slice(count) for n, count in MIDDLE.items()}, 1, CHOSEN),
+    "large": Stage({99: slice(2), 107: slice(1), 115: slice(1)}, 1, CHOSEN),
 }
 
 
@@ -84,21 +89,25 @@ def conduct(name: str, folder: Path) -> pd.DataFrame:
 
 
 def show(runs: pd.DataFrame, labels: list[str]) -> None:
-    """Each p is corrected for the whole table."""
+    """Instances won and lost, with a p that is corrected for all of the stage's tests."""
     pairs = [(label, rival) for label in labels for rival in RIVALS]
+    pairs += [pair for pair in BOTH_VARIED if set(pair) <= set(labels)]
     costs = runs.groupby(["instance", "algorithm"])["objective"].agg(list).unstack()
     won, lost, _, p = zip(*(duel(costs[own], costs[rival]) for own, rival in pairs), strict=True)
     results = zip(pairs, won, lost, holm(np.array(p)), strict=True)
-    texts = {pair: f"{a}–{b} ({cells.two_digits(q)})" for pair, a, b, q in results}
+    texts = {
+        pair: f"{a}–{b}" + f" ({cells.two_digits(q)})" * bool(np.isfinite(q))
+        for pair, a, b, q in results
+    }
     excess = runs.groupby("algorithm")["excess"].median()
     print("| | J above the split |", " | ".join(f"against `{rival}`" for rival in RIVALS), "|")
     print("| --- " * (2 + len(RIVALS)) + "|")
     for label in (*RIVALS, *labels):
         row = (texts.get((label, rival), "") for rival in RIVALS)
         print(f"| `{label}` | {excess[label]:.3f} |", " | ".join(row), "|")
-    if "pso-unseeded" in labels:
-        wins, losses, _, chance = duel(costs["ga-unseeded"], costs["pso-unseeded"])
-        print(f"\nBoth unseeded, `ga` against `pso`: {wins}–{losses} ({cells.two_digits(chance)})")
+    print()
+    for own, rival in pairs[len(labels) * len(RIVALS) :]:
+        print(f"`{own}` against `{rival}`: {texts[own, rival]}\n")
 
 
 if __name__ == "__main__":
