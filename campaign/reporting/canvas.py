@@ -39,6 +39,7 @@ _MARKERS = tuple(itertools.product((True, False), "os^DvPX*"))
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
 _LOOK: dict[Any, Any] = {
     "text.parse_math": False,  # a label may hold a dollar sign
+    "text.hinting": "no_hinting",  # or a PDF's text is wider than was laid out for
     "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,

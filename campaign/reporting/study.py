@@ -74,18 +74,18 @@ def studies_of(folder: Path, stores: Mapping[str, Store], view: View) -> list[St
     if "" in stores:
         results, analysis, remarks = analyse_store(stores[""], view)
         name, everyone = results.campaign.name, results.whole.labels
-        return [_of_runs(name, "", results, analysis, remarks, everyone, asked)]
+        return [study_of_runs(name, "", results, analysis, remarks, everyone, asked)]
     whole, remarks = overall.analyse_folder(folder, view)
     everyone = [*dict.fromkeys(k for own, _ in whole.parts.values() for k in own.whole.labels)]
     facts = whole.control, overall.MEASURE, whole.parts, everyone, asked
     studies = [Study(whole.name, "", whole.tables, whole.notes, remarks, *facts)]
     for part, both in whole.parts.items():
         own = [line for line in remarks if line.startswith(f"{part}: ")]
-        studies.append(_of_runs(whole.name, part, *both, own, everyone, asked))
+        studies.append(study_of_runs(whole.name, part, *both, own, everyone, asked))
     return studies
 
 
-def _of_runs(
+def study_of_runs(
     name: str,
     part: str,
     results: Results,

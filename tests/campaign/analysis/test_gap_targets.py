@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from numpy import inf
 
-from orbitbench.campaign import InputError, export, problem, report, run
+from orbitbench.campaign import InputError, export, problem, report, run, score
 from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.inputs.settings import ScoreSettings
-from orbitbench.campaign.reporting.printed import printed_comparison
+from orbitbench.campaign.reporting.comparison import printed_comparison
 from orbitbench.core.model.goal import Goal
 from orbitbench.core.problems import FAMILIES
-from support import campaign_file, cli, stored, stored_here
+from support import campaign_file, stored, stored_here
 from synthetic import FAILED, Infeasible, results_of, with_best_known
 
 GTOP = {"problem": {"family": "gtop"}, "instances": {"names": ["cassini1", "tandem-1"]}}
@@ -124,7 +124,7 @@ def test_runs_that_reached_the_gap_are_tied():
     assert comparison["best"].all()
     assert set(comparison["p_value"].dropna()) == {1}
     assert comparison["mean"][:2].tolist() == pytest.approx([4.02, 4.325])
-    assert "gap of 0.1 are tied" in printed_comparison(comparison, results.goal, "a").caption
+    assert "gap of 0.1 are tied" in printed_comparison(comparison, [results.goal], "a").caption
 
 
 def test_luck_under_the_gap_does_not_pay_for_a_miss():
@@ -157,7 +157,7 @@ def test_unsound_thresholds_are_refused(thresholds, tmp_path):
 def test_every_output_says_that_the_targets_are_gaps(tmp_path):
     file = campaign_file(tmp_path, scores={"gap_thresholds": [0.5, 20]}, **GTOP)
     folder = stored_here(file, tmp_path / "out")
-    assert "gap targets 0.5, 20" in " ".join(cli("score", folder).stdout.split())
+    assert "gap targets 0.5, 20" in " ".join(score(folder).notes)
     page = report(folder).read_text()
     assert "<th>gap ≤ 20</th>" in page
     assert "needed for a gap ≤ 0.5, 20" in page

@@ -86,7 +86,9 @@ def test_scores_fit_a_terminal_of_80_columns_and_phrases_stay_whole_in_a_pipe(
     tmp_path, monkeypatch, capsys
 ):
     folder = shutil.copytree(RELEASED / "sweep" / "stored", tmp_path / "out")
-    assert "too few instances for a test: 1, where it takes 6" in printed("score", folder)
+    assert "on 1 instance, which may be chance: a test takes 6 instances." in printed(
+        "score", folder
+    )
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     command_line.score(folder)

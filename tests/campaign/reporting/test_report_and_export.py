@@ -46,10 +46,10 @@ def test_the_report_opens_with_no_console_error_and_labels_stay_text(labelled, t
         f"file://{tmp_path}/page.html",
     ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    assert re.findall(r'CONSOLE.*?"(.*?)"', result.stderr) == ["pictures 6"]
+    assert re.findall(r'CONSOLE.*?"(.*?)"', result.stderr) == ["pictures 11"]
     assert "<td>&lt;b&gt;=1+1_&amp;</td>" in result.stdout
     assert "<b>" not in result.stdout
-    assert len(list((labelled / "figures").glob("*.pdf"))) == 6
+    assert len(list((labelled / "figures").glob("*.pdf"))) == 11
 
 
 def test_a_campaign_with_no_run_has_a_report(finished):

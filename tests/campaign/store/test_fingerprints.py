@@ -73,7 +73,7 @@ def test_a_campaign_copied_over_another_scores_its_own_runs_and_says_so(change, 
         show(folder, "low").remarks,
         merge(folder, tmp_path / "merged").notes,
     ):
-        assert "do not belong to this campaign" in " ".join(notes)
+        assert "not belong to this campaign" in " ".join(notes)
     assert not verify(folder).passed
 
 

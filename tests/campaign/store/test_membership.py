@@ -86,7 +86,7 @@ def test_run_sets_it_aside_and_keeps_the_other_rows_of_its_file(finished, tmp_pa
     tamper(finished, lambda row: row.update(seed=1))
     assert not run(campaign_file(tmp_path), finished, workers=1).partial
     messages = capsys.readouterr().err
-    assert "do not belong" in messages
+    assert "1 stored run does not belong" in messages
     assert "1 of 8 runs to do" in messages
     assert fingerprint(finished) == whole
     assert 1 in pd.read_parquet(finished / "set-aside")["seed"].tolist()
