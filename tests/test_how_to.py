@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import re
 import shutil
 import site
 from pathlib import Path
@@ -105,6 +106,15 @@ def ablation(printed):
 
 
 @promise
+def journal(printed):
+    log = Path("paper.log").read_text(errors="replace")
+    assert ("Overfull" in log, "plots/figures/convergence.pdf" in log) == (False, True)
+    assert "Proposed & lshade" in Path("tables/comparison.tex").read_text()
+    labels = re.findall(r"\\ref\{(.*?)\}", Path("paper.tex").read_text())
+    assert all(f"newlabel{{{label}}}" in Path("paper.aux").read_text() for label in labels)
+
+
+@promise
 def resume(printed):
     assert "2 of 2 runs done" in output(printed, "status")
     assert_each_run_once(Path("study"), 6)
@@ -148,6 +158,8 @@ def test_every_promise_has_its_page():
 def test_a_page_does_what_it_says(name, tmp_path, monkeypatch):
     if name == "pygmo-pymoo":
         pytest.importorskip("pygmo")
+    if name == "journal" and not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex on PATH")
     monkeypatch.chdir(tmp_path)
     printed = follow(DOCS / "how-to" / f"{name}.md", in_this_process)
     monkeypatch.chdir(tmp_path)

@@ -68,13 +68,13 @@ def export(
     page, shown, stores = style_named(style), statistics_named(statistics), parts_of(folder)
     target = destination(Path(folder), stores.values(), out)
     if format == "archive":
-        from orbitbench.campaign.reporting.archive import write_archive
-
         if only or control or instances or at_evaluations is not None or rename or statistics:
             raise InputError(
                 "an archive holds the whole campaign as it is stored: leave out --only, --control, "
                 "--instance, --at-evaluations, --rename and --statistic"
             )
+        from orbitbench.campaign.reporting.archive import write_archive  # slow to load
+
         return [write_archive(Path(folder), target)]
     view = view_of(stores.values(), only, control, instances, at_evaluations, rename)
     studies = studies_of(Path(folder), stores, view)

@@ -100,11 +100,11 @@ class Subject(Overview):
         return names
 
     def panels(self, names: Sequence[str]) -> list[str]:
-        """Where some instances have every algorithm, the others would only take their room."""
+        """Where some instances have every algorithm, the others would hide that comparison."""
         runs = self.results.runs
         counts = runs.groupby("instance")["algorithm"].nunique().reindex(names)
         fullest = list(counts.index[counts == counts.max()])
-        if len(names) > MOST_PANELS and len(fullest) < len(names):
+        if len(fullest) < len(names):
             who = "all" if counts.max() == runs["algorithm"].nunique() else "the most"
             self.remarks.append(
                 f"Of {len(names)} instances, {who} algorithms have run {len(fullest)}, and the "

@@ -91,6 +91,13 @@ def test_an_instance_with_no_feasible_run_takes_no_panel():
     assert len(figure.axes) == 2 and "no feasible run: i1." in remarks
 
 
+def test_panels_go_to_the_instances_that_every_algorithm_has():
+    results = results_of({"published": [[2.0]] * 9, "mine": [[2.5]] * 2}, PLAIN)
+    figure, _, remarks = drawn(convergence.convergence_by_instance, results)
+    assert [len(axes.lines) for axes in figure.axes] == [2, 2]
+    assert "Of 9 instances, all algorithms have run 2" in remarks
+
+
 def test_what_is_cut_is_said():
     results = results_of({"a": [[2.0]] * 10 + [[3.5]]}, WITH_REFERENCE)
     figure, _, remarks = drawn(convergence.convergence_by_instance, results)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from typer.testing import CliRunner
 
@@ -60,7 +61,7 @@ def parts(tmp_path_factory):
 @pytest.fixture
 def unrendered(monkeypatch):
     """Figures are made, but each file gets one small picture, since rendering takes the time."""
-    files = {kind: canvas.render(canvas.new_figure(0.1), kind) for kind in ("pdf", "png")}
+    files = {kind: canvas.render(Figure((0.1, 0.1)), kind) for kind in ("pdf", "png")}
     monkeypatch.setattr(canvas, "render", lambda figure, kind: files[kind])
 
 
