@@ -28,7 +28,8 @@ def make_legible(figure: Figure) -> None:
         if not text.get_text().isascii():
             text.set(fontfamily=families, text=text.get_text().translate(spelled))
     for axis, labels in named.items() if spelled else ():  # or its formatter would undo that
-        axis.set_ticklabels([label.get_text() for label in labels])
+        if labels:  # an axis that hides them may share its formatter with one that does not
+            axis.set_ticklabels([label.get_text() for label in labels])
     if lacking:
         _say_once(listed(sorted(lacking), 8, " "))
 
@@ -46,12 +47,14 @@ def _fonts_for(letters: frozenset[str], own: tuple[str, ...]) -> tuple[list[str]
     """The families to try in turn, and the letters that none of them has."""
     families, lacking = list(own), set(letters)
     for family in own:
-        lacking -= _among(lacking, font_manager.get_font(font_manager.findfont(family)))
+        path = font_manager.findfont(font_manager.FontProperties([family]))
+        lacking -= _among(lacking, FT2Font(path))
     # Not matplotlib's own list, which it keeps from before a font was installed.
     for path in sorted(font_manager.findSystemFonts(), key=_preference) if lacking else ():
         with contextlib.suppress(OSError, RuntimeError, NotImplementedError):  # not a usable font
             font = FT2Font(path)
-            if font.scalable and (found := _among(lacking, font)):
+            boxes = "lastresort" in font.family_name.lower().replace(" ", "")  # for every letter
+            if font.scalable and not boxes and (found := _among(lacking, font)):
                 font_manager.fontManager.addfont(path)
                 families.append(font.family_name)
                 if not (lacking := lacking - found):
