@@ -3,7 +3,7 @@
 # Columns that name a row, where they lead a table.
 KEYS = frozenset(
     {"instance", "algorithm", "run", "first", "second", "criterion", "threshold", "target"}
-    | {"orbit_class", "topic", "part"}
+    | {"orbit_class", "topic"}
 )
 
 GAMMA = (

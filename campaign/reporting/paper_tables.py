@@ -11,6 +11,7 @@ from orbitbench.campaign.analysis.statistics import LEAST_INSTANCES
 from orbitbench.campaign.reporting.comparison import order_statistics, printed_comparison
 from orbitbench.campaign.reporting.printed import Cell, Column, Printed, number, printed_table
 from orbitbench.campaign.reporting.study import Study
+from orbitbench.core.model.errors import counted
 
 # Those that are laid out anew, and not just rounded and given headers in words.
 LAID_OUT = "comparison", "ranks_by_part", "effects"
@@ -28,9 +29,10 @@ def for_print(study: Study, name: str, table: pd.DataFrame, statistics: Sequence
     elif name == "effects":
         printed = _effects(table, paced=bool(pacing.signs))
     elif name == "summary":
-        printed = printed_table(name, _reported(study, pacing.applied(table)))
+        printed = _summary(study, pacing.applied(table))
     else:
-        printed = printed_table(name, pacing.applied(table), study.one_cpu)
+        plain = table.drop(columns="part", errors="ignore")  # an instance's name has it
+        printed = printed_table(name, pacing.applied(plain), study.one_cpu)
     caption = f"{printed.caption} {pacing.key_to(table)}".strip()
     return replace(printed, title=study.titled(printed.title), caption=caption)
 
@@ -48,14 +50,19 @@ def with_statistics(study: Study, table: pd.DataFrame, statistics: Sequence[str]
     return table.merge(more, on=CELL, how="left")
 
 
-def _reported(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
+def _summary(study: Study, summary: pd.DataFrame) -> Printed:
     """The columns that a paper reports. The gap is the median, which no single bad run spoils."""
     wanted = ["algorithm", "instances", "runs", "failures", "mean_rank", study.measure.mean]
     wanted += ["win_probability", "mean_anytime", "median_gap", "success_rate", "beats_split"]
     wanted += ["mean_evaluations", *["mean_seconds"] * study.one_cpu]
     table = summary.filter(list(dict.fromkeys(wanted)))
     table = table if table["failures"].any() else table.drop(columns="failures")
-    return table.dropna(axis="columns", how="all")
+    sizes, counts = table[["instances", "runs"]].drop_duplicates(), ""
+    if len(sizes) == 1:
+        (instances, runs), table = sizes.iloc[0], table.drop(columns=list(sizes))
+        counts = f" Each algorithm has {counted(runs, 'finished run')} on {counted(instances, 'instance')}."
+    printed = printed_table("summary", table.dropna(axis="columns", how="all"))
+    return replace(printed, caption=printed.caption + counts)
 
 
 def _ranks_by_part(ranks: pd.DataFrame, by_part: pd.DataFrame) -> Printed:

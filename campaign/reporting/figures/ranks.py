@@ -44,7 +44,8 @@ def ranks(subject: Overview) -> Figure | None:
             right.plot(mean, place, **subject.styles[label] | {"markersize": canvas.sized(7.5)})
     right.set_xlabel(textwrap.fill(title, int(7 * figure.get_figwidth())))
     right.locator_params(axis="x", nbins=int(figure.get_figwidth() * 0.9))
-    subject.remarks.append("A line spans the 95% interval, by a bootstrap of the instances.")
+    if table[ends[0]].notna().any():
+        subject.remarks.append("A line spans the 95% interval, by a bootstrap of the instances.")
     right.grid(axis="x", alpha=0.3)
     return figure
 
@@ -65,7 +66,7 @@ def by_instance(subject: Overview) -> Figure | None:
     rows, columns = canvas.short_names(subject.names(labels)), canvas.short_names(names)
     slanted = canvas.inches_of(columns) if named else 0.0
     needs = 0.7 + canvas.inches_of(rows) + 0.35 * len(names)
-    figure = canvas.new_figure(1.0 + 0.3 * len(labels), needs)
+    figure = canvas.new_figure(1.0 + 0.3 * max(len(labels), 3), needs)
     figure.set_figheight(figure.get_figheight() + 0.6 * slanted)
     axes = figure.subplots()
     norm = PowerNorm(0.5, 0.0, 1.0) if measure.column == "gamma" else None

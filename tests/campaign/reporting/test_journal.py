@@ -160,7 +160,8 @@ def test_parts_have_their_tables_over_all_and_each_its_own(parts, tmp_path, caps
     interval = f"{{[}}{effect['low']:+.2f}, {effect['high']:+.2f}{{]}}".replace("-", "$-$")
     assert interval in (tmp_path / "effects.tex").read_text()
     assert "tab:study-a-b-summary" in (tmp_path / "parts" / "a b" / "summary.tex").read_text()
-    assert "anytime" in (tmp_path / "summary.tex").read_text()
+    for words in "anytime score", "Each algorithm has 12 finished runs on 4 instances":
+        assert words in (tmp_path / "summary.tex").read_text()
     names = sorted(path.name for path in tmp_path.glob("parts/*/1-*/*.json"))
     assert names == [f"IOHprofiler_f{k}.json" for k in ("1_n2", "2_n3", "3_n2", "4_n3")]
     with pytest.raises(InputError, match="an archive holds the whole campaign"):
