@@ -132,7 +132,7 @@ def _render(
 
 def _traces(studies: Sequence[Study], target: Path) -> dict[Path, str]:
     """Of the parts that have any. No two functions get one number."""
-    files, refusals, first = {}, [], 1
+    files, refusals, first = dict[Path, str](), list[str](), 1
     for part, (results, _) in studies[0].members.items():
         try:
             files |= {folder_of(target, part) / k: text for k, text in ioh_files(results, first)}

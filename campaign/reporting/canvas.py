@@ -75,9 +75,8 @@ def house_style(page: PageStyle = SCREEN) -> Iterator[None]:
     """For the figures that are made and rendered inside, whatever the user's matplotlibrc says."""
     with mpl.rc_context(), warnings.catch_warnings(action="ignore"):
         mpl.rcdefaults()
-        mpl.rcParams.update(
-            _LOOK | {"font.size": page.points} | (_IN_PRINT if page.in_print else {})
-        )
+        mpl.rcParams.update(_LOOK | (_IN_PRINT if page.in_print else {}))
+        mpl.rcParams["font.size"] = page.points
         token = _PAGE.set(page)
         try:
             yield

@@ -47,8 +47,8 @@ def _fonts_for(letters: frozenset[str], own: tuple[str, ...]) -> tuple[list[str]
     """The families to try in turn, and the letters that none of them has."""
     families, lacking = list(own), set(letters)
     for family in own:
-        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
-        lacking -= _among(lacking, FT2Font(path))
+        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        lacking -= _among(lacking, FT2Font(file))
     # Not matplotlib's own list, which it keeps from before a font was installed.
     for path in sorted(font_manager.findSystemFonts(), key=_preference) if lacking else ():
         with contextlib.suppress(OSError, RuntimeError, NotImplementedError):  # not a usable font

@@ -56,7 +56,7 @@ class Study:
     @property
     def stem(self) -> str:
         """Leads its LaTeX labels, so that one paper can hold several parts and budgets."""
-        return " ".join(filter(None, [self.name, self.part, self.asked and f"at {self.asked}"]))
+        return f"{self.name} {self.part}" + f" at {self.asked}" * bool(self.asked)
 
     def titled(self, title: str) -> str:
         """With the part and the earlier budget, if there are any."""

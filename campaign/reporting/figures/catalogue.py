@@ -50,7 +50,7 @@ class Drawn(NamedTuple):
         """For a paper, which has no footnote in the figure and no list of terms."""
         panels = self.figure.axes if self.figure else ()
         titles = [title for axes in panels for title in (axes.get_xlabel(), axes.get_ylabel())]
-        text, terms = " ".join([self.caption, *titles]), []
+        text, terms = " ".join([self.caption, *titles]), list[str]()
         for symbols, meaning in _SYMBOLS.items():
             if any(each in text and each not in " ".join(terms) for each in symbols):
                 terms.append(meaning)

@@ -1,6 +1,7 @@
 """Mean ranks and means, and who did how well on which instance."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import PowerNorm
@@ -32,7 +33,7 @@ def ranks(subject: Overview) -> Figure | None:
     if panels == 1:
         return figure
     table = table.merge(tables["bootstrap"], on="algorithm")
-    right = figure.add_subplot(1, 2, 2, sharey=left)
+    right: Any = figure.add_subplot(1, 2, 2, sharey=left)
     right.tick_params(labelleft=False)
     column, ends, title = measure.mean, ["low", "high"], f"mean {measure.title}"
     if "win_probability" in table:
