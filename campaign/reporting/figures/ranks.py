@@ -1,6 +1,7 @@
 """Mean ranks and means, and who did how well on which instance."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import PowerNorm
@@ -32,7 +33,7 @@ def ranks(subject: Overview) -> Figure | None:
     if panels == 1:
         return figure
     table = table.merge(tables["bootstrap"], on="algorithm")
-    right = figure.add_subplot(1, 2, 2, sharey=left)
+    right: Any = figure.add_subplot(1, 2, 2, sharey=left)
     right.tick_params(labelleft=False)
     column, ends, title = measure.mean, ["low", "high"], f"mean {measure.title}"
     if "win_probability" in table:
@@ -44,7 +45,8 @@ def ranks(subject: Overview) -> Figure | None:
             right.plot(mean, place, **subject.styles[label] | {"markersize": canvas.sized(7.5)})
     right.set_xlabel(textwrap.fill(title, int(7 * figure.get_figwidth())))
     right.locator_params(axis="x", nbins=int(figure.get_figwidth() * 0.9))
-    subject.remarks.append("A line spans the 95% interval, by a bootstrap of the instances.")
+    if table[ends[0]].notna().any():
+        subject.remarks.append("A line spans the 95% interval, by a bootstrap of the instances.")
     right.grid(axis="x", alpha=0.3)
     return figure
 
@@ -65,7 +67,7 @@ def by_instance(subject: Overview) -> Figure | None:
     rows, columns = canvas.short_names(subject.names(labels)), canvas.short_names(names)
     slanted = canvas.inches_of(columns) if named else 0.0
     needs = 0.7 + canvas.inches_of(rows) + 0.35 * len(names)
-    figure = canvas.new_figure(1.0 + 0.3 * len(labels), needs)
+    figure = canvas.new_figure(1.0 + 0.3 * max(len(labels), 3), needs)
     figure.set_figheight(figure.get_figheight() + 0.6 * slanted)
     axes = figure.subplots()
     norm = PowerNorm(0.5, 0.0, 1.0) if measure.column == "gamma" else None
