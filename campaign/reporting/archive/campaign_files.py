@@ -142,7 +142,7 @@ def _file(store: Store, family: Family, block: _Block, stem: str) -> CampaignFil
     box = boxes[0] if all(each == boxes[0] for each in boxes) else {}
     if not _is_in_file(store, cases[0].name):
         drawn = [name for name in block.instances if name in store.manifest.drawn]
-        instances = {
+        instances: dict[str, Any] = {
             "count": max((int(name.rpartition("-")[2]) + 1 for name in drawn), default=None),
             "names": [name for name in block.instances if name not in drawn] or None,
             "ranges": store.manifest.ranges if drawn else None,

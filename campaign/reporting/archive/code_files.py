@@ -8,9 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from orbitbench.campaign.inputs.settings import Campaign
 from orbitbench.campaign.store.manifest import Manifest
 from orbitbench.core.model.entries import Code, Source
 from orbitbench.jobs.own_code import FILE_MODULE
+
+
+def codes_of(*campaigns: Campaign) -> list[Code]:
+    codes = (code for c in campaigns for code in (c.problem.code, *(e.code for e in c.algorithms)))
+    return [code for code in codes if code]
 
 
 class CodeFiles:
@@ -23,8 +29,7 @@ class CodeFiles:
     def placed(self, manifest: Manifest) -> Manifest:
         """A copy that names its code by these files, without the algorithms that it has dropped."""
         campaign = manifest.settings
-        codes = [each.code for each in (campaign.problem, *campaign.algorithms) if each.code]
-        for code in codes:  # `package.module:function` can only be found at the top
+        for code in codes_of(campaign):  # `package.module:function` can only be found at the top
             if code.module != FILE_MODULE:
                 self._place(code)
         moved = {

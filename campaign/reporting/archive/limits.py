@@ -11,6 +11,7 @@ from orbitbench.campaign.inputs.campaign_file import LoadedCampaign
 from orbitbench.campaign.inputs.instances import case_of, inputs_of, prepare
 from orbitbench.campaign.inputs.parts import load_parts
 from orbitbench.campaign.reporting.archive.campaign_files import CampaignFile, marked, unrepeatable
+from orbitbench.campaign.reporting.archive.code_files import codes_of
 from orbitbench.campaign.store.differences import Recipe, differences
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.records import PUBLISHED
@@ -26,11 +27,6 @@ _SHARED_GENERATORS = (
     "The family draws from a global random generator, which the release that began this campaign "
     f"shared with each run. A new campaign gives it one of its own, so its runs differ. {_BY_DEBUG}"
 )
-
-
-def codes_of(stores: Iterable[Store]) -> list[Code]:
-    entries = (e for store in stores for e in (store.campaign.problem, *store.campaign.algorithms))
-    return [entry.code for entry in entries if entry.code]
 
 
 @restoring_imports()
@@ -113,7 +109,7 @@ def of_runs(store: Store, contents: Contents) -> Iterator[str]:
 
 def of_code(stores: Iterable[Store]) -> Iterator[str]:
     """Data is never packed unasked: a file that the code names may be private."""
-    for code in codes_of(stores):
+    for code in codes_of(*(store.campaign for store in stores)):
         for source in code.sources.values():
             places = Path(source.path).parent, Path(code.root), Path()
             if names := [text for text in _strings(source.text) if _is_data(text, places)]:

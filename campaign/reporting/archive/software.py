@@ -8,7 +8,7 @@ import tomli_w
 from packaging.requirements import Requirement
 
 from orbitbench.campaign.inputs.files import published_folder
-from orbitbench.campaign.reporting.archive.limits import codes_of
+from orbitbench.campaign.reporting.archive.code_files import codes_of
 from orbitbench.campaign.store.folder import Store
 from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.jobs.own_code import imports_of
@@ -88,7 +88,7 @@ def _installed(name: str) -> str | None:
 def _imported(stores: Sequence[Store]) -> tuple[set[str], list[str]]:
     """The distributions that own code imports, and the modules that belong to none."""
     tops = set[str]()
-    for code in codes_of(stores):
+    for code in codes_of(*(store.campaign for store in stores)):
         names = (name for m, source in code.sources.items() for name in imports_of(m, source))
         own = {module.partition(".")[0] for module in code.sources}
         tops |= {name.partition(".")[0] for name in names} - own
