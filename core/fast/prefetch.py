@@ -3,13 +3,12 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from orbitbench.core.fast.jit import Array, inline
+from orbitbench.core.fast.jit import Array, inline, intrinsic
+from orbitbench.core.fast.late import cgutils, types
 
 LINE = 8  # numbers in a cache line
+CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
 _READ, _TO_SECOND_LEVEL, _DATA = 0, 2, 1
 
 

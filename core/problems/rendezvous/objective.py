@@ -4,7 +4,7 @@ import numpy as np
 
 from orbitbench.core.fast.jit import Array, inline, kernel
 from orbitbench.core.fast.lanes import LANES, VECTOR, get
-from orbitbench.core.fast.prefetch import prefetch
+from orbitbench.core.fast.prefetch import CACHED, prefetch
 from orbitbench.core.problems.rendezvous import rules
 from orbitbench.core.problems.rendezvous.course import DEPTH_PRICE, SLACK
 from orbitbench.core.problems.rendezvous.flight import BLOCK_SIZE, COAST, IMPULSES, fly_stage
@@ -14,7 +14,6 @@ from orbitbench.core.problems.rendezvous.stage import FLIGHT, STRIDE, stage_coun
 # which is followed only where there is a keep-out radius.
 FUEL, TIME, EXCESS, BREACH, COST, LOWEST = range(6)
 TOTALS = 6
-CACHED = 1 << 15  # numbers of a population that stay in the cache beside a swarm's other arrays
 
 Rules = tuple[float, float, float]  # the impulse limit, the gap and the keep-out radius
 
@@ -33,7 +32,7 @@ def evaluate(x: Array, ends: Array, obeyed: Rules, zeta: float, xi: float) -> Ar
                 _fetch_stage(x, (stage + 1) % stages, first if stage + 1 < stages else last)
             fly_stage(x, first, last - first, stage, ends, block)
             add_stage(totals, log, x, first, last, stage, block, obeyed)
-    weigh(totals, zeta, xi)
+    weigh(totals, zeta, xi, x.shape[1])
     return totals
 
 
@@ -99,6 +98,6 @@ def _add_excess(excess: Array, breach: Array, lane: int, amount: float) -> None:
 
 
 @inline
-def weigh(totals: Array, zeta: float, xi: float) -> None:
-    for k in range(totals.shape[1]):
+def weigh(totals: Array, zeta: float, xi: float, count: int) -> None:
+    for k in range(count):
         totals[COST, k] = totals[FUEL, k] + zeta * totals[EXCESS, k] + xi * totals[TIME, k]
