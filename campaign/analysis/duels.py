@@ -100,7 +100,8 @@ class JoinedDuels:
         self.margins = np.full((*self.counts.shape, len(labels)), np.nan)
         first = 0
         for own in parts.values():
-            rows, columns = first + np.arange(len(own.names)), [*map(labels.index, own.labels)]
+            rows = first + np.arange(len(own.names))
+            columns = np.array([*map(labels.index, own.labels)], np.int64)
             self.counts[np.ix_(rows, columns)] = own.counts
             self.margins[np.ix_(rows, columns, columns)] = own.margins
             first += len(rows)

@@ -93,7 +93,7 @@ def runs_at(runs: pa.Table, cases: Mapping[str, Case], evaluations: int | str) -
                     raise _too_thin(row, cases[name], asked[name], kind[1])
                 end += 1
         kept = int(np.searchsorted(counts, end, "right"))
-        cut = {k: v if v is None else v[:kept] for k, v in zip(lists, trace, strict=True)}
+        cut = {k: v[:kept] for k, v in zip(lists, trace, strict=True) if v is not None}
         values = _result(row, cases[name], cut["trace_objective"], final=kept == len(counts))
         stood.append(cut | values | _spending(row, cases[name], budgets[name], end))
     schema = pa.unify_schemas([runs.schema, pa.schema({CUT_AT: pa.int64(), CUT_FROM: pa.int64()})])
@@ -182,11 +182,11 @@ def _spending(row: Mapping[str, Any], case: Case, budget: Budget, end: int) -> d
     if case.goal.target is None:
         return values
     needed = row.get("evaluations_to_success")
-    success = needed is not None and needed <= end
-    generations = math.ceil((needed if success else spent) / budget.population)
+    needed = needed if (success := needed is not None and needed <= end) else None
+    generations = math.ceil((spent if needed is None else needed) / budget.population)
     return values | {
         "success": success,
-        "evaluations_to_success": needed if success else None,
+        "evaluations_to_success": needed,
         "step_generations": [generations],
         "penalised_generations": generations if success else 2 * budget.limit / budget.population,
     }
