@@ -39,6 +39,7 @@ _MARKERS = tuple(itertools.product((True, False), "os^DvPX*"))
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
 _LOOK: dict[Any, Any] = {
     "text.parse_math": False,  # a label may hold a dollar sign
+    "text.hinting": "no_hinting",  # or a PDF's text is wider than was laid out for
     "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -74,9 +75,8 @@ def house_style(page: PageStyle = SCREEN) -> Iterator[None]:
     """For the figures that are made and rendered inside, whatever the user's matplotlibrc says."""
     with mpl.rc_context(), warnings.catch_warnings(action="ignore"):
         mpl.rcdefaults()
-        mpl.rcParams.update(
-            _LOOK | {"font.size": page.points} | (_IN_PRINT if page.in_print else {})
-        )
+        mpl.rcParams.update(_LOOK | (_IN_PRINT if page.in_print else {}))
+        mpl.rcParams["font.size"] = page.points
         token = _PAGE.set(page)
         try:
             yield
