@@ -1,6 +1,7 @@
 """The process that computes: it takes runs from its Dask worker, one at a time."""
 
 import faulthandler
+import gc
 import os
 import resource
 import signal
@@ -183,4 +184,5 @@ def serve(channel: Connection, lifeline: int) -> None:
 if __name__ == "__main__":
     # Or each process that a run spawns would import this module, and all of numba with it.
     globals().update(__spec__=None, __file__=None)
+    gc.freeze()  # no later search for garbage need look through the libraries
     serve(Connection(int(sys.argv[1])), int(sys.argv[2]))

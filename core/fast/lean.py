@@ -10,13 +10,18 @@ Like the cache, this rests on private parts of numba. They are put back after ea
 
 import contextlib
 import ctypes
+import functools
 import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from llvmlite.binding import ffi
 from numba import types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.postproc import PostProcessor, VariableLifetime
 from numba.core.registry import cpu_target
+from numba.core.targetconfig import TargetConfig
+from numba.core.transforms import canonicalize_cfg
 from numba.core.types.functions import BaseFunction
 from numba.extending import register_jitable
 
@@ -27,6 +32,7 @@ _WIDTH = '"prefer-vector-width"'
 _SCALARS = types.Number, types.Boolean, types.Omitted  # the last is a constant float
 _GARBAGE_THRESHOLD = 100_000  # with Python's 700, a tenth of the time goes on looking for garbage
 _environment_pointers: list[ctypes.c_void_p] = []
+_tidy_fully = PostProcessor.run
 
 
 class _Library(JITCodeLibrary):
@@ -46,6 +52,14 @@ class _Library(JITCodeLibrary):
         for body in bodies:
             set.update(body.attributes, self._widths)
         super().add_ir_module(ir_module)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """numba would also set up the passes for each function that is only declared."""
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     @property
     def _helpers(self) -> list[Any]:
@@ -98,6 +112,25 @@ def _remembering_arithmetic(resolve: Callable[..., Any]) -> Callable[..., Any]:
     return get_call_type
 
 
+def _tidy(processor: Any, emit_dels: bool = False, extend_lifetimes: bool = False) -> None:
+    """After each of its passes numba works out which variables are alive. Only the last one asks."""
+    code = processor.func_ir
+    if emit_dels or code.is_generator:
+        return _tidy_fully(processor, emit_dels, extend_lifetimes)
+    code.blocks = canonicalize_cfg(code.blocks)
+    code.variable_lifetime, code.generator_info = VariableLifetime(code.blocks), None
+
+
+def _flag_values(flags: Any) -> dict[str, Any]:
+    """numba reads them one by one, whenever it looks for a helper that it has compiled."""
+    return _flag_defaults(type(flags)) | flags._values
+
+
+@functools.cache
+def _flag_defaults(kind: Any) -> dict[str, Any]:
+    return {name: option.default for name, option in kind.options.items()}
+
+
 @contextlib.contextmanager
 def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
     before = getattr(owner, name)
@@ -114,11 +147,15 @@ def lean_compiler() -> Iterator[None]:
     from numba.np import arrayobj  # late, since loading a stored kernel does without it
 
     with contextlib.ExitStack() as stack:
-        codegen = cpu_target.target_context.codegen()
-        stack.enter_context(_replaced(codegen, "_library_class", _Library))
-        stack.enter_context(_replaced(arrayobj, "raise_with_shape_context", _refuse_shapes))
-        remembering = _remembering_arithmetic(BaseFunction.get_call_type)
-        stack.enter_context(_replaced(BaseFunction, "get_call_type", remembering))
+        for owner, name, value in (
+            (cpu_target.target_context.codegen(), "_library_class", _Library),
+            (arrayobj, "raise_with_shape_context", _refuse_shapes),
+            (BaseFunction, "get_call_type", _remembering_arithmetic(BaseFunction.get_call_type)),
+            (PostProcessor, "run", _tidy),
+            (TargetConfig, "values", _flag_values),
+            (ffi.lib._lock, "_cblist", []),  # numba's timers of each call into LLVM
+        ):
+            stack.enter_context(_replaced(owner, name, value))
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_GARBAGE_THRESHOLD)
         yield
