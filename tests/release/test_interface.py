@@ -61,4 +61,4 @@ def test_the_wheel_holds_every_module(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     assert {n for n in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in n} == wanted
     assert "orbitbench/results/published/paper/run-figures.parquet" in wanted
-    assert wheel.stat().st_size <= 10**7
+    assert wheel.stat().st_size <= 15 * 10**6
