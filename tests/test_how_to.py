@@ -160,12 +160,13 @@ def test_every_promise_has_its_page():
     "name", sorted({page.stem for page in DOCS.glob("how-to/*.md")} - {"slurm"})
 )
 def test_a_page_does_what_it_says(name, tmp_path, monkeypatch):
-    if name == "pygmo-pymoo":
+    text = (page := DOCS / "how-to" / f"{name}.md").read_text()
+    if "import pygmo" in text:
         pytest.importorskip("pygmo")
-    if name == "journal" and not shutil.which("pdflatex"):
+    if "\npdflatex " in text and not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex on PATH")
     monkeypatch.chdir(tmp_path)
-    printed = follow(DOCS / "how-to" / f"{name}.md", in_this_process)
+    printed = follow(page, in_this_process)
     monkeypatch.chdir(tmp_path)
     assert not list(tmp_path.rglob("failures"))
     assert printed
