@@ -42,7 +42,7 @@ def test_help_loads_no_numerical_library():
 def test_status_loads_nothing_that_computes_or_scores(tmp_path):
     single = stored_here(campaign_file(tmp_path, runs=1), tmp_path / "single")
     part = {"name": "a", "problem": {"family": "transfer"}, "budget": {"evaluations": 4}}
-    file = write_toml(tmp_path / "p.toml", name="p", runs=1, algorithms=["pso"], parts=[part])
+    file = write_toml(tmp_path / "p.toml", name="p", runs=1, algorithms=["nsga2"], parts=[part])
     for folder, start in (single, "4 of 4"), (stored_here(file, tmp_path / "p", False), "0 of"):
         said, modules = imported_by("status", folder)
         assert said.startswith(start)

@@ -38,6 +38,7 @@ _tidy_fully = PostProcessor.run
 class _Library(JITCodeLibrary):
     """The code of one function. If Python cannot call it, it is only kept to be linked in."""
 
+    _linking_libraries: list[Any]
     _called_from_python = False
     _widths: frozenset[str] = frozenset()  # what it and its helpers have asked for, with `widen`
 
@@ -123,7 +124,7 @@ def _tidy(processor: Any, emit_dels: bool = False, extend_lifetimes: bool = Fals
 
 def _flag_values(flags: Any) -> dict[str, Any]:
     """numba reads them one by one, whenever it looks for a helper that it has compiled."""
-    return _flag_defaults(type(flags)) | flags._values
+    return _flag_defaults(flags.__class__) | flags._values
 
 
 @functools.cache
