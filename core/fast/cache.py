@@ -118,22 +118,27 @@ def is_stored(library: Any) -> bool:
 
 
 def _loaded(payload: bytes) -> Any:
-    """A kernel is loaded once, though several files may hold it."""
+    context = cpu_target.target_context
+    # To load all of the compiler would be a third of a worker's start, and few kernels need it.
+    if _LIBRARY_SYMBOLS.search(payload):
+        context.refresh()
+    rtsys.initialize(context)
+    result = compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+    _remember(payload, result)
+    return result
+
+
+def _load_callee(payload: bytes) -> None:
+    """Once, though several files may hold it."""
     if payload not in _kernels:
-        context = cpu_target.target_context
-        # To load all of the compiler would be a third of a worker's start, and few kernels need it.
-        if _LIBRARY_SYMBOLS.search(payload):
-            context.refresh()
-        rtsys.initialize(context)
-        _remember(payload, compiler.CompileResult._rebuild(context, *pickle.loads(payload)))
-    return _kernels[payload]
+        _loaded(payload)
 
 
 def _remember(payload: bytes, result: Any) -> None:
     """numba stores the `_reload_init` of a callee with each caller, and runs it before loading that."""
-    _kernels[payload] = result
+    _kernels.setdefault(payload, result)
     result.library.stored = True
-    result.library._reload_init = {functools.partial(_loaded, payload)}
+    result.library._reload_init = {functools.partial(_load_callee, payload)}
 
 
 def _forget_fastmath(context: Any) -> None:

@@ -97,6 +97,7 @@ def test_a_helpers_wish_for_wide_vectors_reaches_the_kernel_that_holds_its_loop(
 
     for function, wanted in (wishing, True), (plain, False):
         (compiled := kernel(function))()
+        kernel(function)()  # loads what this very process has just stored
         (result,) = compiled.overloads.values()
         attributes = result.library.get_function(result.fndesc.llvm_func_name).attributes
         assert any(b'"prefer-vector-width"="512"' in each for each in attributes) == wanted
