@@ -73,12 +73,14 @@ def bare_update(position: Array, velocity: Array, best: Array) -> None:
 
 
 def milliseconds(call: Callable[..., object], *arguments: Any) -> float:
+    """At best."""
+
     def once() -> float:
         began = time.process_time()
         call(*arguments)
         return time.process_time() - began
 
-    return 1e3 * float(np.median([once() for _ in range(21)]))
+    return 1e3 * min(once() for _ in range(21))
 
 
 def shares_flown(
@@ -115,7 +117,7 @@ def generation_of(problem: Any, name: str, budget: Budget, last: int) -> tuple[f
 
     with mock.patch.object(module, "race", watched):
         search(problem, algorithm, algorithm.parameters().model_dump(), budget, (1, 2))
-    return 1e3 * (clock[-1] - clock[-1 - TIMED]) / TIMED, *shares
+    return 1e3 * np.median(np.diff(clock[-TIMED:])), *shares
 
 
 def main(last: int) -> None:
@@ -125,6 +127,8 @@ def main(last: int) -> None:
     budget = Budget(*family.paper_budget(row))
     numbers, stages = (budget.population * row[key] for key in ("dimension", "impulses"))
     arrays = [np.full(numbers, 1.0) for _ in range(3)]
+    update, copy = milliseconds(bare_update, *arrays), milliseconds(np.copyto, *arrays[:2])
+    cycle = milliseconds(multiply_in_turn, 3, 10**6) / 3e6
     print(
         "algorithm  screened  flown exactly  arithmetic, ms  memory, ms  taken, ms  over the limit"
     )
@@ -135,10 +139,9 @@ def main(last: int) -> None:
             least_cycles(screening.least_totals),
             least_cycles(flight.solve_quickly, flight.measure_impulses),
         ]
-        cycle = milliseconds(multiply_in_turn, 3, 10**6) / 3e6
         swarm = name != "ga"
         arithmetic = cycle * np.dot(prices, [swarm * numbers, screened * stages, exact * stages])
-        memory = milliseconds(*(bare_update, *arrays) if swarm else (np.copyto, *arrays[:2]))
+        memory = update if swarm else copy
         print(
             f"{name:9} {screened:9.1%} {exact:14.1%} {arithmetic:15.2f} {memory:11.2f} {taken:10.2f}"
             f" {taken / max(arithmetic, memory):15.1f}",
@@ -151,4 +154,4 @@ def main(last: int) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as empty:  # a stored kernel does not show its machine code
         os.environ.setdefault("ORBITBENCH_CACHE", empty)
-        main(int(sys.argv[1]) if sys.argv[1:] else 700)
+        main(int(sys.argv[1]) if sys.argv[1:] else 500)

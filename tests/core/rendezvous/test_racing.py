@@ -50,7 +50,7 @@ def test_only_the_hopeless_are_dropped_and_the_rest_keep_their_bits(count):
     kept = np.isfinite(screened[objective.COST])
     assert np.array_equal(screened[:, kept], whole[:, kept])
     assert kept[cost <= ceilings].all()
-    assert count < 1000 or len(entrants) < 0.8 * count
+    assert count < 1000 or count - len(entrants) > dropped.sum() / 2
 
 
 @pytest.mark.parametrize("name", ["hsaea", "saea-1", "pso", "ga"])
