@@ -4,26 +4,27 @@ import sys
 from collections.abc import Iterator, Sequence
 from importlib import metadata
 
+import tomli_w
 from packaging.requirements import Requirement
 
 from orbitbench.campaign.inputs.files import published_folder
-from orbitbench.campaign.reporting.archive.limits import codes_of
+from orbitbench.campaign.reporting.archive.code_files import codes_of
 from orbitbench.campaign.store.folder import Store
 from orbitbench.core.algorithms.peers import PEERS
 from orbitbench.jobs.own_code import imports_of
 from orbitbench.jobs.registry import known_algorithm
 
 FOLDER, _NAME = "software", "orbitbench"
-_PACKAGES = "campaign", "configs", "core", "jobs", "slurm"
+_PACKAGES = "campaign", "core", "jobs"
+_EMPTIED = "configs", "slurm"  # in a clone, a user's own files may lie beside ours
 _SUFFIXES = ".py", ".toml", ".html", ".json", ".typed"
 
 
 def source_tree() -> dict[str, bytes]:
-    """A project that pip can install. It has the records, and none of the published campaigns."""
-    import tomli_w  # late, since only an archive needs it
-
+    """A project that pip can install. It has the records, and no presets or published campaigns."""
     root, about = published_folder().parents[1], metadata.distribution(_NAME)
     paths = [p for name in _PACKAGES for p in (root / name).rglob("*") if p.suffix in _SUFFIXES]
+    paths += [root / name / "__init__.py" for name in _EMPTIED]
     paths += published_folder().glob("*.parquet")
     files = {f"{_NAME}/{path.relative_to(root).as_posix()}": path.read_bytes() for path in paths}
     project = {
@@ -54,8 +55,8 @@ def requirements(stores: Sequence[Store]) -> tuple[str, list[str]]:
     known = (known_algorithm(entry) for store in stores for entry in store.campaign.algorithms)
     imported, unknown = _imported(stores)
     used = {algorithm.library for algorithm in known if algorithm and algorithm.library} | imported
-    unused = {peer.library for peer in PEERS.values()} - used
     ours = {each.name: each.specifier for each in _dependencies()}
+    unused = {peer.library for peer in PEERS.values()} - used - ours.keys()
     warnings = [
         f"The code imports {n}, which is not installed here, so is not listed." for n in unknown
     ]
@@ -87,7 +88,7 @@ def _installed(name: str) -> str | None:
 def _imported(stores: Sequence[Store]) -> tuple[set[str], list[str]]:
     """The distributions that own code imports, and the modules that belong to none."""
     tops = set[str]()
-    for code in codes_of(stores):
+    for code in codes_of(*(store.campaign for store in stores)):
         names = (name for m, source in code.sources.items() for name in imports_of(m, source))
         own = {module.partition(".")[0] for module in code.sources}
         tops |= {name.partition(".")[0] for name in names} - own
