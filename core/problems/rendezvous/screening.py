@@ -113,7 +113,7 @@ class Screen:
 
 
 @kernel
-def least_totals(x: Array, ends: Array, limit: Any, zeta: Any, xi: Any, ceilings: Array) -> Array:
+def least_totals(x: Array, ends: Array, limit: Any, zeta: Any, xi: Any, ceilings: Array) -> Any:
     """Lower bounds of the totals, or infinity for those that were dropped. Scalars are float32."""
     use_wide_vectors()
     stages, count = stage_count(len(x)), x.shape[1]
@@ -151,7 +151,7 @@ def least_totals(x: Array, ends: Array, limit: Any, zeta: Any, xi: Any, ceilings
 
 
 @inline
-def _load(rows: Array, x: Array, stage: int, members: Indices, in_place: bool) -> None:
+def _load(rows: Any, x: Array, stage: int, members: Indices, in_place: bool) -> None:
     if not in_place:
         gather(rows, x, stage, members)
         return
