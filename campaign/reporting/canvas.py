@@ -24,7 +24,6 @@ from orbitbench.campaign.reporting.latex_text import width
 from orbitbench.campaign.reporting.styles import SCREEN, PageStyle
 
 SMALL = 8.0  # points: the least size of text
-GREY = "#777777"
 
 Style = dict[str, Any]  # the arguments of a line
 
