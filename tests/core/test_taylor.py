@@ -63,7 +63,7 @@ def stepped(request):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(routines, "lanes_of", lambda features: request.param)
         step = kernel(calls())
-        step._cache = type(step._cache).__mro__[1]()
+        step._made._cache = type(step._cache).__mro__[1]()
         return starts[: request.param], left[: request.param], *step(starts, left)
 
 
