@@ -147,6 +147,7 @@ def lean_compiler() -> Iterator[None]:
     """Needs numba's compiler lock, so that no other thread compiles meanwhile."""
     from numba.np import arrayobj  # late, since loading a stored kernel does without it
 
+    cpu_target.target_context.refresh()  # compiles numba's runtime, which must become machine code
     with contextlib.ExitStack() as stack:
         for owner, name, value in (
             (cpu_target.target_context.codegen(), "_library_class", _Library),
