@@ -32,7 +32,7 @@ Files = dict[Path, bytes]  # by their place in a publication
 
 MOST_BYTES = 14_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
 DATA = LIST_OF_PARTS, MANIFEST, INSTANCES, PUBLISHED_RUNS
-TABLES, FIGURES = "**/scores/*.parquet", "**/figures/*.png"
+TABLES, FIGURES = "**/scores/*.parquet", "figures/*.png"  # a part ships no figures
 OF_TABLES = "ranks", "by_instance", "critical_difference"  # the figures that need no full runs
 
 

@@ -97,6 +97,7 @@ def test_it_gives_the_tables_that_it_gave(name, study):
         assert set(table) <= set(now)
         if title not in corrected:
             columns = [column for column in table if f"{title}.{column}" not in corrected]
+            table = table.replace({r" 1 test\(s\)": " 1 test", r"test\(s\)": "tests"}, regex=True)
             order = ["algorithm"] if title == "summary" else []
             now, table = (t[columns].sort_values(order, ignore_index=True) for t in (now, table))
             pd.testing.assert_frame_equal(now, table, obj=title, rtol=1e-12)
