@@ -26,7 +26,10 @@ def test_from_a_function_to_a_two_column_paper(tmp_path, monkeypatch):
     text, whole = (DOCS / "start/tutorial.md").read_text(), os.getenv("ORBITBENCH_WHOLE_TUTORIAL")
     assert "pandas" not in text
     monkeypatch.chdir(tmp_path)
-    (page := Path("page.md")).write_text(text if whole else text.replace("runs = 10", "runs = 1"))
+    less = text.replace("runs = 10", "runs = 1").replace(
+        "--out report", "--out report --instance gtop"
+    )
+    (page := Path("page.md")).write_text(text if whole else less)
     follow(page, in_shell if whole else in_this_process)
 
     full, early = ranks("full/ranks_by_part.tex"), ranks("early/ranks_by_part.tex")
@@ -37,6 +40,6 @@ def test_from_a_function_to_a_two_column_paper(tmp_path, monkeypatch):
     log = Path("paper.log").read_text(errors="replace")
     assert not re.search("Overfull|too large|undefined", log)
     printed = " ".join(in_shell("pdftotext paper.pdf -").split())
-    for words in "rendezvous", "gtop", "low-thrust", "within 1,000 evaluations", "†", "crossover":
+    for words in "rendezvous", "gtop", "low-thrust", "1,000 EVALUATIONS", "†", "crossover":
         assert words in printed
     assert {"Fig. 1.", "Fig. 2."} == set(re.findall(r"Fig\. \d\.", printed))

@@ -13,7 +13,7 @@ from orbitbench.campaign.analysis.anytime_score import best_so_far, fair_targets
 from orbitbench.campaign.analysis.results import Results, Tables
 from orbitbench.campaign.store.records import KEY
 
-TOLERANCES = 1e-1, 1e-3, 1e-5
+TOLERANCES = 1e-1, 1e-2, 1e-3  # hardly any run of a global search meets a tighter one
 _RATIOS_A_DOUBLING, _BUDGETS_A_DECADE = 2, 5
 _COLUMNS = [*KEY, "dimension", "cpu", "tolerance", "evaluations", "seconds"]
 _MIXED = "The runs come from several CPU types, so their seconds do not compare."

@@ -16,6 +16,7 @@ from orbitbench.campaign.store import records
 from orbitbench.campaign.store.differences import Difference, Recipe, differences, inherited
 from orbitbench.campaign.store.folder import Contents, Store
 from orbitbench.campaign.store.manifest import PUBLISHED_PREFIX, Manifest
+from orbitbench.campaign.store.parts import full_name
 from orbitbench.campaign.store.published import Published
 from orbitbench.campaign.store.writing import write_atomically
 from orbitbench.core.model.case import Case
@@ -82,8 +83,7 @@ def combined(sources: Sequence[Source], name: str) -> tuple[Manifest, list[Case]
     }
     campaign = first.campaign.model_copy(update=settings)
     origins = (
-        s.manifest.merged_from
-        or [PUBLISHED_PREFIX + s.name if isinstance(s, Published) else s.campaign.name]
+        s.manifest.merged_from or [PUBLISHED_PREFIX * isinstance(s, Published) + full_name(s)]
         for s in stores
     )
     read = (s.cases if s.campaign.instances.file else s.manifest.from_files for s in stores)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from orbitbench.campaign.store.folder import Store
-from orbitbench.campaign.store.layout import folder_of, read_layout
+from orbitbench.campaign.store.layout import folder_of, read_layout, whole_of
 
 
 def parts_of(
@@ -18,3 +18,9 @@ def parts_of(
 def name_of(folder: str | os.PathLike[str]) -> str:
     layout = read_layout(Path(folder))
     return layout.name if layout else Store(folder).campaign.name
+
+
+def full_name(store: Store) -> str:
+    """For a part, that is `NAME/PART`."""
+    whole = whole_of(store.folder)
+    return f"{name_of(whole)}/" * (whole != store.folder) + store.campaign.name

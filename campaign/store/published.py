@@ -9,9 +9,9 @@ import pyarrow as pa
 from orbitbench.campaign.inputs.files import published_folder
 from orbitbench.campaign.store import records
 from orbitbench.campaign.store.folder import PUBLISHED_RUNS, Store
-from orbitbench.campaign.store.layout import LIST_OF_PARTS, whole_of
+from orbitbench.campaign.store.layout import LIST_OF_PARTS
 from orbitbench.campaign.store.manifest import MANIFEST, PUBLISHED_PREFIX
-from orbitbench.campaign.store.parts import name_of, parts_of
+from orbitbench.campaign.store.parts import full_name, parts_of
 from orbitbench.core.model.errors import InputError
 from orbitbench.jobs.registry import family_of, unknown
 from orbitbench.jobs.single_run import own_columns
@@ -19,12 +19,6 @@ from orbitbench.jobs.single_run import own_columns
 
 class Published(Store):
     """Only to be read. Its runs have every column of a run, and null in those that were left out."""
-
-    @property
-    def name(self) -> str:
-        """What follows `published:`. For a part that is `NAME/PART`."""
-        whole = whole_of(self.folder)
-        return f"{name_of(whole)}/" * (whole != self.folder) + self.campaign.name
 
     def _files(self, name: str) -> Iterator[tuple[Path, pa.Table]]:
         if name != "runs":
@@ -41,7 +35,7 @@ class Published(Store):
         }
         if records.ROUND_BUDGETS in table.column_names:
             columns[records.ROUND_BUDGETS] = table[records.ROUND_BUDGETS]
-        yield path, pa.table(columns | {records.PUBLISHED: pa.repeat(self.name, len(table))})
+        yield path, pa.table(columns | {records.PUBLISHED: pa.repeat(full_name(self), len(table))})
 
 
 def published() -> dict[str, Path]:
