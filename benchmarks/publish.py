@@ -33,7 +33,7 @@ Files = dict[Path, bytes]  # by their place in a publication
 MOST_BYTES = 14_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
 DATA = LIST_OF_PARTS, MANIFEST, INSTANCES, PUBLISHED_RUNS
 TABLES, FIGURES = "**/scores/*.parquet", "figures/*.png"  # a part ships no figures
-OF_TABLES = "ranks", "by_instance", "critical_difference"  # the figures that need no full runs
+SHOWN = "by_instance", "critical_difference", "ecdf"  # a report of the merged runs draws the rest
 
 
 def publish(folder: Path, root: Path, scored: bool = True) -> Path:
@@ -60,9 +60,8 @@ def publish(folder: Path, root: Path, scored: bool = True) -> Path:
         require_same_tables(score(full).folder, merge(packed, again).folder)
         files = _data(packed)
         if scored:
-            report(full)
-            files |= _read(again, TABLES) | _read(full, FIGURES)
-    _install(target, files, replacing=[TABLES, FIGURES])
+            files |= _scored(again)
+    _install(target, files)
     return target
 
 
@@ -79,11 +78,14 @@ def score_again(target: Path) -> None:
                 _settings_only(store, store.folder)
             elif store.goal.front and store.read(["front"]).runs["front"].null_count:
                 raise InputError(f"{target} has no fronts to score: publish its full runs again")
-        report(merge(packed, again).folder)
-        drawn = {
-            path: data for path, data in _read(again, FIGURES).items() if path.stem in OF_TABLES
-        }
-        _install(target, _data(packed) | _read(again, TABLES) | drawn, replacing=[TABLES])
+        files = _data(packed) | _scored(merge(packed, again).folder)
+    _install(target, files)
+
+
+def _scored(merged: Path) -> Files:
+    report(merged)
+    figures = _read(merged, FIGURES)
+    return _read(merged, TABLES) | {path: figures[path] for path in figures if path.stem in SHOWN}
 
 
 def _require_publishable(store: Store) -> None:
@@ -127,12 +129,12 @@ def _read(folder: Path, pattern: str) -> Files:
     }
 
 
-def _install(target: Path, given: Files, replacing: list[str]) -> None:
-    """All are written, or none. Of what matches `replacing`, ours goes unless it is among them."""
+def _install(target: Path, given: Files) -> None:
+    """All are written, or none. Our other tables and figures go."""
     files = {target / path: data for path, data in given.items()}
     for path in files:
         require_replaceable(path, _test_of(path))
-    earlier = [path for pattern in replacing for path in target.glob(pattern)]
+    earlier = [path for pattern in (TABLES, FIGURES) for path in target.glob(pattern)]
     stale = [p for p in earlier if p not in files and is_replaceable(p, _test_of(p))]
     sizes = {
         p: p.stat().st_size for p in target.parent.rglob("*") if p.is_file() and p not in stale

@@ -18,8 +18,9 @@ def scores(campaign: str, name: str) -> pd.DataFrame:
 
 
 def runs(campaign: str, *columns: str) -> pd.DataFrame:
-    path = PUBLISHED / campaign / "run-figures.parquet"
-    return pd.read_parquet(path, columns=["instance", "algorithm", *columns])
+    paths = sorted((PUBLISHED / campaign).rglob("run-figures.parquet"))  # one for each part
+    parts = (pd.read_parquet(path, columns=["instance", "algorithm", *columns]) for path in paths)
+    return pd.concat(parts, ignore_index=True)
 
 
 def instances(campaign: str) -> pd.DataFrame:

@@ -32,10 +32,11 @@ def new_records() -> Rows:
             row = record.problem()[1]
             history.setdefault((row["instance"], row["segment_count"]), []).append(record)
     yield "", "final mass before", "now", "propellant saved", "passes inside a body", "found by"
-    for (name, _), records in history.items():
+    for (name, segments), records in history.items():
         earlier = [-each.objective for each in records if "pykep" in each.found_by]
         best, before = records[-1], max(earlier, default=0.0)
-        if name.startswith("ss") or -best.objective < before + WORTH_TELLING:
+        usual = segments == (60 if name.startswith("cr3bp") else 10)
+        if name.startswith("ss") or not usual or -best.objective < before + WORTH_TELLING:
             continue
         family, row = best.problem()
         inside = family.build(row).figures(np.array(best.x))["inside_body"]

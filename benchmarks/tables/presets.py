@@ -3,7 +3,8 @@
 import math
 import re
 
-from tables.cells import PUBLISHED, Rows, beside, instances, runs, scores, two_digits
+from orbitbench.campaign.store.published import published
+from tables.cells import Rows, beside, instances, runs, scores, two_digits
 
 # From `delivery_optimum.py`, in kg.
 LEAST_FUEL = {
@@ -192,9 +193,19 @@ def solved(campaign: str) -> Rows:
         yield f"`{label}`", f"{rank:.2f}", test, *counts, float(spent[label])
 
 
+def by_part(campaign: str) -> Rows:
+    table = scores(campaign, "summary")
+    ranks = scores(campaign, "ranks_by_part").set_index(["part", "algorithm"])["mean_rank"]
+    parts, labels = ranks.index.unique("part"), list(table["algorithm"])
+    yield "", "mean rank", "p against the next", *(f"`{part}`" for part in parts), "anytime score"
+    for row, test in zip(table.itertuples(), against_next(campaign, labels), strict=True):
+        own = (f"{ranks[part, row.algorithm]:.2f}" for part in parts)
+        yield f"`{row.algorithm}`", f"{row.mean_rank:.2f}", test, *own, f"{row.mean_anytime:.3f}"
+
+
 def costs() -> Rows:
     yield "campaign", "runs", "evaluations, millions", "core-minutes", "longest run, s", "CPU"
-    for name in sorted(path.parent.name for path in PUBLISHED.glob("*/campaign.json")):
+    for name in sorted(published()):
         table = runs(name, "evaluations", "cpu_seconds", "cpu")
         seconds = table["cpu_seconds"]
         millions = table["evaluations"].sum() / 1e6
@@ -205,5 +216,5 @@ def costs() -> Rows:
 
 TABLES = (
     *(rendezvous, overheads, above_split, transfer, delivery, profiles, balance),
-    *(single_revolutions, chains, gtop, median_gaps, solved, costs),
+    *(single_revolutions, chains, gtop, median_gaps, solved, by_part, costs),
 )
