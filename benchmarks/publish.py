@@ -7,6 +7,7 @@ full ones. Runs that beat a best known value become the record first.
 import argparse
 import shutil
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -30,7 +31,7 @@ from orbitbench.jobs.registry import family_of
 
 Files = dict[Path, bytes]  # by their place in a publication
 
-MOST_BYTES = 14_000_000  # of all that ships from there, which leaves the code 1 MB of the wheel
+MOST_BYTES = 14_000_000  # zipped, of all that ships from there. That leaves the code 1 MB of the wheel
 DATA = LIST_OF_PARTS, MANIFEST, INSTANCES, PUBLISHED_RUNS
 TABLES, FIGURES = "**/scores/*.parquet", "figures/*.png"  # a part ships no figures
 SHOWN = "by_instance", "critical_difference", "ecdf"  # a report of the merged runs draws the rest
@@ -136,11 +137,10 @@ def _install(target: Path, given: Files) -> None:
         require_replaceable(path, _test_of(path))
     earlier = [path for pattern in (TABLES, FIGURES) for path in target.glob(pattern)]
     stale = [p for p in earlier if p not in files and is_replaceable(p, _test_of(p))]
-    sizes = {
-        p: p.stat().st_size for p in target.parent.rglob("*") if p.is_file() and p not in stale
-    }
-    sizes |= {path: len(data) for path, data in files.items()}
-    if (total := sum(n for p, n in sizes.items() if p.suffix != ".png")) > MOST_BYTES:
+    kept = (p for p in target.parent.rglob("*") if p.is_file() and p not in stale)
+    whole = {path: path.read_bytes() for path in kept} | files
+    total = sum(len(zlib.compress(data)) for path, data in whole.items() if path.suffix != ".png")
+    if total > MOST_BYTES:
         raise InputError(f"the published data would take {total} bytes, of {MOST_BYTES} allowed")
     for path, data in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)

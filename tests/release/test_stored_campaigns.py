@@ -43,6 +43,7 @@ CORRECTED = {
     "format-1/rendezvous": _INTERVALS + _TIES + _INFEASIBLE_HITS + _UNLIKE_INSTANCES,
     "format-1/sweep": _TIES,
     "format-1/transfer": _INTERVALS,
+    "format-2/finite-burn": "new.best_known ",  # a record has been set since
     "format-2/notebook": _UNITS,
     "format-2/own-code": _UNITS,
     "format-2/own-draws": _UNITS + "new.mass",  # a float was drawn as a whole number
