@@ -4,7 +4,8 @@ LONG ?= long or slurm
 BIN := .venv/bin
 # Most of the libraries' modules are never imported, so each is compiled on its first import.
 QUICKLY := install --quiet --disable-pip-version-check --no-compile
-INSTALL := $(BIN)/python -m pip $(QUICKLY)
+# setuptools warns of every editable install.
+INSTALL := $(BIN)/python -W ignore::UserWarning -m pip $(QUICKLY)
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-long lint docs clean

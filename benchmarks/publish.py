@@ -31,7 +31,7 @@ from orbitbench.jobs.registry import family_of
 
 Files = dict[Path, bytes]  # by their place in a publication
 
-MOST_BYTES = 14_000_000  # zipped, of all that ships from there. That leaves the code 1 MB of the wheel
+MOST_BYTES = 14_000_000  # of all that ships, zipped. That leaves the code 1 MB of the wheel
 DATA = LIST_OF_PARTS, MANIFEST, INSTANCES, PUBLISHED_RUNS
 TABLES, FIGURES = "**/scores/*.parquet", "figures/*.png"  # a part ships no figures
 SHOWN = "by_instance", "critical_difference", "ecdf"  # a report of the merged runs draws the rest
