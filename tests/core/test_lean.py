@@ -59,6 +59,7 @@ print(*(len(f.stats.cache_misses) for f in called))
 """
 
 
+@pytest.mark.long
 def test_a_stored_kernel_holds_those_that_it_calls_for_any_order_thread_and_caller(tmp_path):
     (tmp_path / "chain.py").write_text(CHAIN)
     env = os.environ | {"ORBITBENCH_CACHE": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path)}

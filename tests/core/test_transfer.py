@@ -130,6 +130,7 @@ def test_each_spends_its_budget_and_with_the_papers_nears_the_hohmann_transfer(n
     assert population < 100 or 0.609139 <= tally.front.points[0, 0] < 0.65
 
 
+@pytest.mark.long
 def test_nsga2_is_not_significantly_worse_than_pymoos():
     subject = problem("transfer", "case2-lambert")
     ours, theirs = (

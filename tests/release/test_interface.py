@@ -45,6 +45,7 @@ def test_a_job_script_of_the_release_starts_its_driver(tmp_path):
     assert (folder / "scores" / "gamma.parquet").exists()
 
 
+@pytest.mark.long
 def test_the_wheel_holds_every_module(tmp_path):
     source = tmp_path / "source"
     for name in "campaign", "configs", "core", "jobs", "results/published", "slurm":

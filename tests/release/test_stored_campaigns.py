@@ -116,6 +116,7 @@ def test_it_has_a_report(study, monkeypatch):
     assert f"<h1>{study.name}</h1>" in report(study / "stored").read_text()
 
 
+@pytest.mark.long
 def test_it_grows_and_a_run_of_today_is_the_releases(name, study, campaign):
     """One more run of each is added. Then the release's own are taken away, and done again."""
     folder, larger = study / "stored", campaign(1)

@@ -62,6 +62,7 @@ def test_two_halves_make_the_whole_and_stay_as_they_were(made, tmp_path):
     assert str(tmp_path) not in (scores.folder / "campaign.json").read_text()
 
 
+@pytest.mark.long
 def test_unlike_instances_and_runs_are_said_and_can_be_filled_in(made, tmp_path):
     few = made("few", algorithms=["pso"], runs=1, instances={"names": ["example-300"]})
     scores = merge([few, made("many", algorithms=["ga"])], tmp_path / "both")
@@ -230,6 +231,7 @@ def test_an_interruption_leaves_nothing(out, finished_once, tmp_path, monkeypatc
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.long
 def test_a_users_runs_join_the_published_ones(made, tmp_path):
     keys = {
         "seed": 2026,

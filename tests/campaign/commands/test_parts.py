@@ -153,6 +153,7 @@ def test_parts_are_redone_dropped_and_taken_back_one_by_one(here, capsys):
     assert fingerprint(out / "parts" / "short") == fingerprint(here / "short")
 
 
+@pytest.mark.long
 def test_a_part_runs_alone_but_not_while_the_whole_does(here):
     part = here / "out" / "parts" / "short"
     with Lease(here / "out" / ".orbitbench"):
@@ -221,6 +222,7 @@ def test_a_merge_joins_parts_by_name_or_by_their_runs(here):
     assert json.loads((here / "all" / "parts.json").read_text())["parts"] == list(PARTS)
 
 
+@pytest.mark.long
 def test_ranks_say_what_they_leave_out_and_a_label_of_two_meanings_is_named(here):
     slow = {"name": "pso", "inertia": 0.1}
     parts = {

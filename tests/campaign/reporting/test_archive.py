@@ -102,6 +102,7 @@ def test_it_scores_to_the_same_tables(study, archive, tmp_path, monkeypatch):
             pd.testing.assert_frame_equal(now.tables[name], was.tables[name], check_exact=True)
 
 
+@pytest.mark.long
 def test_it_runs_again_to_the_same_bits(study, tmp_path, monkeypatch):
     home = study.folder.parent
     keys = tomllib.loads((home / "campaign.toml").read_text())
@@ -119,6 +120,7 @@ def test_it_runs_again_to_the_same_bits(study, tmp_path, monkeypatch):
     assert (passed, lines[0].endswith("differs in objective")) == (False, True)
 
 
+@pytest.mark.long
 def test_a_merge_runs_all_but_its_published_runs_again(tmp_path, monkeypatch):
     keys = {"seed": 2026, "runs": 1, "budget": {"evaluations": 100_000}} | CASSINI
     mine = stored_here(campaign_file(tmp_path, algorithms=["pso"], **keys), tmp_path / "mine")

@@ -88,6 +88,7 @@ def test_markup_characters_do_not_break_a_row():
     assert r"{[}a{]}\textbar{}{*}b{*}\textbackslash{} & $\infty$ \\" in latex
 
 
+@pytest.mark.long
 def test_iohinspector_finds_the_same_runs_and_best_values(labelled, tmp_path):
     assert cli("export", labelled, "--format", "ioh", "--out", tmp_path).returncode == 0
     manager = iohinspector.DataManager()

@@ -18,6 +18,8 @@ PARTS = [
     {"name": "far", "scores": {"gap_thresholds": [1.5, 2, 2.5, 3, 4, 6]}} | GTOP,
 ]
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def script():

@@ -118,6 +118,7 @@ def test_a_file_that_looks_like_an_export_is_not_one(finished_once, tmp_path, ki
         ("markdown", "a.md"),
     ],
 )
+@pytest.mark.long
 def test_an_export_replaces_an_export_and_nothing_else(finished, tmp_path, kind, out):
     export(finished, kind, tmp_path / out, only=["pso"])
     written = export(finished, kind, tmp_path / out)

@@ -89,6 +89,7 @@ def test_a_missing_sbatch_is_named(tmp_path, command):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_plan_counts_and_warns_of_a_run_that_cannot_fit(tmp_path):
     path = own_campaign(
         tmp_path, algorithms=["pso"], budget={"population": 100, "generations": 10**8}
