@@ -129,17 +129,18 @@ def test_the_tables_of_every_published_campaign_fit(tmp_path):
     texts = []
     for path in sorted((Path(__file__).parents[3] / "results").rglob("scores/*.parquet")):
         table = pd.read_parquet(path).drop(columns="front", errors="ignore")
+        stem = "-".join(path.parts[-5:-2])  # a part may have a campaign's name
         if path.stem == "comparison":
             control = table.loc[table["control"], "algorithm"].iloc[0]
             printed = printed_comparison(table, [TWO], control)  # which has the longer caption
-            texts.append(as_latex(path.stem, printed, path.parts[-3]))
+            texts.append(as_latex(path.stem, printed, stem))
             continue
         if not WHOLE and len(table) > 50:
             longest = table.map(
                 lambda value: len(f"{value:.4g}" if type(value) is float else str(value))
             )
             table = table.loc[longest.idxmax().unique()]
-        texts.append(as_latex(path.stem, printed_table(path.stem, table), path.parts[-3]))
+        texts.append(as_latex(path.stem, printed_table(path.stem, table), stem))
     assert len(texts) > 60
     headers = re.findall(r"\\toprule\n(.*)", "".join(texts))
     assert [header for header in headers if "_" in header] == []
