@@ -4,8 +4,9 @@
     python benchmarks/start_up.py [old]
 
 It installs the last commit in a temporary folder, which takes some minutes, and needs only Python's
-own library. Another version does each command at the same moment, so that both meet the same noise.
-Then only the processor's seconds mean anything, and they count every process that a command starts.
+own library. Another version does each long command at the same moment, and short ones in turns, so
+that both meet the same noise. Then only the processor's seconds mean anything, and they count every
+process that a command starts.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 _ADOPT_ORPHANS = 36  # Linux's PR_SET_CHILD_SUBREAPER
-_REPEATS = 5
+_REPEATS = 9
 Times = tuple[float, float]  # on the processor, and elapsed
 Command = tuple[str, Path, dict[str, str]]  # a line for the shell, its folder, and its variables
 
@@ -47,7 +48,8 @@ def timed(command: Command) -> Times:
 
 def report(title: str, commands: list[Command], repeats: int = 1) -> None:
     """This version's command, and the other's if there is one. Medians."""
-    with ProcessPoolExecutor(len(commands), max_tasks_per_child=1) as pool:
+    at_once = len(commands) if repeats == 1 else 1  # or only the shorter would have company
+    with ProcessPoolExecutor(at_once, max_tasks_per_child=1) as pool:
         rounds = [list(pool.map(timed, commands)) for _ in range(repeats)]
     ours, *other = (
         [statistics.median(clock) for clock in zip(*times, strict=True)]
