@@ -13,6 +13,8 @@ from orbitbench.campaign.analysis.tables import analyse
 from orbitbench.campaign.reporting.printed import printed_table
 from synthetic import FAILED, PLAIN, TWO, WITH_REFERENCE, WITH_TARGET, Infeasible, results_of
 
+pytestmark = pytest.mark.long
+
 SEEDS = range(3)
 
 

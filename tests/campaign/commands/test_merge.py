@@ -26,6 +26,8 @@ from support import (
     tamper,
 )
 
+pytestmark = pytest.mark.long
+
 PUBLISHED = ROOT / "results" / "published"
 
 
@@ -62,7 +64,6 @@ def test_two_halves_make_the_whole_and_stay_as_they_were(made, tmp_path):
     assert str(tmp_path) not in (scores.folder / "campaign.json").read_text()
 
 
-@pytest.mark.long
 def test_unlike_instances_and_runs_are_said_and_can_be_filled_in(made, tmp_path):
     few = made("few", algorithms=["pso"], runs=1, instances={"names": ["example-300"]})
     scores = merge([few, made("many", algorithms=["ga"])], tmp_path / "both")
@@ -231,7 +232,6 @@ def test_an_interruption_leaves_nothing(out, finished_once, tmp_path, monkeypatc
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.long
 def test_a_users_runs_join_the_published_ones(made, tmp_path):
     keys = {
         "seed": 2026,
@@ -255,7 +255,6 @@ def published_copy(folder, target, dropped):
     return target
 
 
-@pytest.mark.long
 def test_runs_without_traces_and_fronts_are_left_out_and_not_scored_as_misses(made, tmp_path):
     mine, theirs = made("mine", algorithms=["pso"]), made("theirs", algorithms=["ga"])
     bare = published_copy(

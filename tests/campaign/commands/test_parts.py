@@ -25,6 +25,8 @@ from orbitbench.campaign.analysis.view import View
 from orbitbench.campaign.store.lock import Lease
 from support import DATA, fingerprint, stored, stored_here, write_toml
 
+pytestmark = pytest.mark.long
+
 SHARED = {"seed": 3, "runs": 4, "budget": {"population": 10, "generations": 6}}
 ALGORITHMS = ["pso", "ga", {"name": "own.py:steady", "label": "steady"}]
 SIZES = "name,size\n" + "".join(f"n{size},{size}\n" for size in range(2, 6))
@@ -125,7 +127,6 @@ def test_every_command_works_on_it(here):
         show(out, "n2")
 
 
-@pytest.mark.long
 def test_a_plan_sums_the_parts(here):
     found = plan(with_parts(here, {k: PARTS[k] for k in ("orbits", "short")}), seconds=2)
     assert (found.runs, found.evaluations) == (30, 18 * 90 + 12 * 10)
@@ -153,7 +154,6 @@ def test_parts_are_redone_dropped_and_taken_back_one_by_one(here, capsys):
     assert fingerprint(out / "parts" / "short") == fingerprint(here / "short")
 
 
-@pytest.mark.long
 def test_a_part_runs_alone_but_not_while_the_whole_does(here):
     part = here / "out" / "parts" / "short"
     with Lease(here / "out" / ".orbitbench"):
@@ -222,7 +222,6 @@ def test_a_merge_joins_parts_by_name_or_by_their_runs(here):
     assert json.loads((here / "all" / "parts.json").read_text())["parts"] == list(PARTS)
 
 
-@pytest.mark.long
 def test_ranks_say_what_they_leave_out_and_a_label_of_two_meanings_is_named(here):
     slow = {"name": "pso", "inertia": 0.1}
     parts = {

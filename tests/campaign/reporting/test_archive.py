@@ -18,6 +18,8 @@ from orbitbench.jobs.single_run import provenance
 from pages import blocks, commands, in_this_process
 from support import ROOT, campaign_file, fingerprint, own_campaign, stored_here, tamper
 
+pytestmark = pytest.mark.long
+
 HOST, USER = "node17.example.org", "account42"
 FAILING = """
 import getpass, os, socket
@@ -102,7 +104,6 @@ def test_it_scores_to_the_same_tables(study, archive, tmp_path, monkeypatch):
             pd.testing.assert_frame_equal(now.tables[name], was.tables[name], check_exact=True)
 
 
-@pytest.mark.long
 def test_it_runs_again_to_the_same_bits(study, tmp_path, monkeypatch):
     home = study.folder.parent
     keys = tomllib.loads((home / "campaign.toml").read_text())
@@ -120,7 +121,6 @@ def test_it_runs_again_to_the_same_bits(study, tmp_path, monkeypatch):
     assert (passed, lines[0].endswith("differs in objective")) == (False, True)
 
 
-@pytest.mark.long
 def test_a_merge_runs_all_but_its_published_runs_again(tmp_path, monkeypatch):
     keys = {"seed": 2026, "runs": 1, "budget": {"evaluations": 100_000}} | CASSINI
     mine = stored_here(campaign_file(tmp_path, algorithms=["pso"], **keys), tmp_path / "mine")
@@ -160,7 +160,6 @@ def test_only_an_unedited_archive_is_replaced(study, archive, tmp_path):
     assert "letter.txt" in zipfile.ZipFile(out).namelist()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     "folder", sorted(ROOT.glob("tests/release/*/*/stored")), ids=lambda p: "/".join(p.parts[-3:-1])
 )

@@ -30,6 +30,8 @@ from orbitbench.campaign.reporting.styles import IEEE
 from support import DATA, ROOT, stored, stored_here, write_toml
 from synthetic import FAILED, PLAIN, WITH_REFERENCE, results_of
 
+pytestmark = pytest.mark.long
+
 COLUMN_PT, PAGE_PT = 252.0, 516.0  # IEEEtran's, as the compiled paper confirms
 
 
@@ -87,7 +89,6 @@ def test_a_table_takes_a_column_or_the_page_and_each_piece_has_the_control():
         assert text.count("instance & algo0 &") == len(kinds)
 
 
-@pytest.mark.long
 def test_figures_fit_two_columns_with_text_of_seven_points_and_no_footnote(tmp_path):
     rng = np.random.default_rng(0)
     outcomes = {f"method-{k}": rng.uniform(2.0, 2.9, (10, 2)).tolist() for k in range(4)}

@@ -10,6 +10,8 @@ from orbitbench.core import BoxProblem
 from orbitbench.core.algorithms import ALGORITHMS
 from orbitbench.core.algorithms.peers import PEERS
 
+pytestmark = pytest.mark.long
+
 KNOWN = ALGORITHMS | PEERS
 del KNOWN["pymoo:agemoea"]  # it compiles for seconds in every process
 SHORT, LONG = 600, 1500
